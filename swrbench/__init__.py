@@ -1,0 +1,40 @@
+"""Schwarz waveform relaxation for i u_t + a u_xx + V u = 0, verified and timed.
+
+The method is that of C. Besse and F. Xing, "Schwarz waveform relaxation method for one dimensional
+Schrödinger equation with general potential". The names in `__all__` are the public interface; every
+submodule is internal. They load on first use, so importing the package neither starts MPI nor compiles.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from swrbench.algorithms.driver import solve
+    from swrbench.algorithms.inspection import InterfaceProblem
+    from swrbench.algorithms.result import Result
+    from swrbench.errors import InputError, SolverWarning
+    from swrbench.problem.cases import load_case
+    from swrbench.problem.definition import Problem
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "InterfaceProblem", "Problem", "Result", "SolverWarning", "load_case", "solve"]
+
+_HOMES = {
+    "InputError": "errors",
+    "InterfaceProblem": "algorithms.inspection",
+    "Problem": "problem.definition",
+    "Result": "algorithms.result",
+    "SolverWarning": "errors",
+    "load_case": "problem.cases",
+    "solve": "algorithms.driver",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'swrbench' has no attribute {name!r}")
+    return getattr(import_module(f"swrbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+import sys
+
+from swrbench.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The four algorithms, and `solve`, which runs one."""

@@ -1,0 +1,60 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+
+from swrbench.algorithms.settings import Settings
+from swrbench.algorithms.snapshots import Snapshots
+from swrbench.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """The solution, how the iteration ended, and what it cost.
+
+    Attributes:
+        x, u: The nodes, and u at the final time. Under MPI rank 0 has them all and every other rank its own
+            part; with `gather=False` rank 0 too has only its part. Parts share their end nodes.
+        first_node: The global index of `x[0]`.
+        converged: True for the statuses "converged" and "rounding-floor".
+        status: Those, or "diverged", "not-finite", "iteration-limit", "nonlinear-failure" or "breakdown".
+        message: The status as a sentence.
+        iterations: Applications of R, Krylov steps, or direct solves. 0 for the reference.
+        residuals: One 2-norm per iteration, of g^{k+1} - g^k or of the Krylov residual.
+        jump: The largest difference between two neighbours' values at an interface, over all steps.
+        timings: Seconds, each the slowest rank's. "total" runs from a barrier, includes set-up and
+            excludes "compile". On each rank it is the sum of "setup", "sweeps", "interface",
+            "preconditioner_build", "preconditioner_apply", "transfers" and "waiting".
+        rank_timings: The same for every rank, in order, on rank 0; elsewhere the rank's own alone.
+        work: Counts over all ranks: "sweeps" (marches of the subdomains through time), "node_steps" (cells
+            times steps, over those sweeps), "inner_node_steps" (the same, counting each inner nonlinear
+            iteration), "operator_applications" (of R or L, by the interface solver) and
+            "preconditioner_applications".
+        settings: The settings with every default filled in, and `auto` replaced by its choice.
+        ranks: The number of MPI ranks.
+        device: For OpenCL, this rank's device: "name", "type" ("CPU", "GPU", ...), "platform" and "driver".
+        notes: Steps that were shrunk, what `auto` chose, and the like.
+        snapshots: The solution and its observables in time, if asked for.
+    """
+
+    x: Array = field(repr=False)
+    u: Array = field(repr=False)
+    first_node: int
+    converged: bool
+    status: str
+    message: str
+    iterations: int
+    residuals: list[float] = field(repr=False)
+    jump: float
+    timings: dict[str, float]
+    rank_timings: list[dict[str, float]] = field(repr=False)
+    work: dict[str, int]
+    settings: Settings
+    ranks: int
+    device: dict[str, str] | None
+    notes: tuple[str, ...]
+    snapshots: Snapshots | None = field(repr=False)
+
+    @property
+    def algorithm(self) -> str:
+        """The algorithm that ran."""
+        return self.settings.algorithm

@@ -1,0 +1,111 @@
+"""How to solve: the keywords of `solve`, checked alone and then against a problem."""
+
+from dataclasses import dataclass, replace
+
+from swrbench.backends import BACKENDS
+from swrbench.conditions import outer_condition, parse_condition
+from swrbench.errors import InputError, choose
+from swrbench.interface import INTERFACE_SOLVERS, KRYLOV_LIBRARIES, KRYLOV_METHODS
+from swrbench.problem.definition import Problem
+from swrbench.problem.parser import integer, number
+
+ALGORITHMS = ("reference", "classical", "new", "preconditioned")
+CHOICES = {
+    "algorithm": ("auto", *ALGORITHMS),
+    "interface": INTERFACE_SOLVERS,
+    "preconditioner": ("free", "mean"),
+    "preconditioner_solver": ("direct", *KRYLOV_METHODS),
+    "krylov": KRYLOV_LIBRARIES,
+    "start": ("zero", "random"),
+    "backend": tuple(BACKENDS),
+}
+MAX_THREADS = 4096
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keywords of `solve` that choose the method. None means: choose for me."""
+
+    algorithm: str = "auto"
+    subdomains: int | None = None
+    condition: str = "potential:2"
+    interface: str | None = None
+    preconditioner: str | None = None
+    preconditioner_solver: str = "direct"
+    krylov: str = "scipy"
+    petsc_options: str = ""
+    start: str = "zero"
+    seed: int = 0
+    tol: float = 1e-10
+    max_iterations: int = 2000
+    backend: str = "cpu"
+    threads: int | None = None
+    device: int | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, object] = {
+            "condition": parse_condition(self.condition).name,
+            "tol": number("tol", self.tol, positive=True),
+            "seed": integer("seed", self.seed, minimum=0),
+            "max_iterations": integer("max_iterations", self.max_iterations),
+        }
+        for key, choices in CHOICES.items():
+            if getattr(self, key) is not None or key not in ("interface", "preconditioner"):
+                checked[key] = choose(key, getattr(self, key), choices)
+        for key, minimum in (("subdomains", 1), ("threads", 1), ("device", 0)):
+            if getattr(self, key) is not None:
+                checked[key] = integer(key, getattr(self, key), minimum=minimum)
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)
+        if (self.threads or 1) > MAX_THREADS:
+            raise InputError(f"threads = {self.threads} is beyond the limit of {MAX_THREADS}")
+        if self.device is not None and self.backend != "opencl":
+            raise InputError(f'device = {self.device} needs backend "opencl" (got "{self.backend}")')
+        if not isinstance(self.petsc_options, str) or (self.petsc_options and self.krylov != "petsc"):
+            raise InputError('petsc_options is text such as "-ksp_monitor", and needs krylov "petsc"')
+
+
+def complete(settings: Settings, problem: Problem, ranks: int) -> Settings:
+    """Fill in the defaults of a named algorithm, and refuse what cannot work, saying what can."""
+    algorithm, potential = settings.algorithm, problem.V
+    interface = settings.interface or ("direct" if algorithm == "new" else "fixed-point")
+    if algorithm == "new" and not potential.static:
+        on = " or ".join(sorted(potential.variables - {"x"}))
+        raise InputError(
+            f'algorithm "new" needs a potential that does not depend on {on} (got {potential.text}); '
+            'use "preconditioned"'
+        )
+    if interface == "direct" and algorithm != "new":
+        instead = 'algorithm "new", or ' if potential.static else ""
+        raise InputError(
+            f'interface "direct" needs the explicit matrix L, which only algorithm "new" builds '
+            f'(got "{algorithm}"); use {instead}interface "fixed-point"'
+        )
+    if potential.nonlinear:
+        if interface in KRYLOV_METHODS:
+            raise InputError(
+                f'interface "{interface}" needs a linear problem, and the potential depends on u '
+                f'(got {potential.text}); use "fixed-point"'
+            )
+        parse_condition(settings.condition).refuse_nonlinear()
+    outer = outer_condition(problem.boundary)
+    if potential.nonlinear:
+        outer.refuse_nonlinear()
+
+    if algorithm == "reference":
+        if ranks > 1:
+            raise InputError(
+                f'algorithm "reference" is monolithic and runs on one rank (got {ranks}); use "auto"'
+            )
+        return replace(settings, subdomains=1, interface=None, preconditioner=None)
+
+    subdomains = settings.subdomains or min(max(2, ranks), problem.cells)
+    if subdomains > problem.cells:
+        raise InputError(f"subdomains = {subdomains} exceeds the {problem.cells} cells; use fewer, or a finer dx")
+    if subdomains < ranks:
+        raise InputError(f"subdomains = {subdomains} leaves some of the {ranks} ranks idle; use at least {ranks}")
+    preconditioner = (settings.preconditioner or "free") if algorithm == "preconditioned" else None
+    inner_krylov = preconditioner and settings.preconditioner_solver in KRYLOV_METHODS
+    if settings.krylov == "petsc" and interface not in KRYLOV_METHODS and not inner_krylov:
+        raise InputError(f'krylov "petsc" has nothing to do with interface "{interface}"; use "gmres" or "bicgstab"')
+    return replace(settings, subdomains=subdomains, interface=interface, preconditioner=preconditioner)

@@ -1,0 +1,1 @@
+"""The problem: cases, expressions and the mesh."""
