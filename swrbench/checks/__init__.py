@@ -1,0 +1,1 @@
+"""Checks of a solution, and of an installation."""

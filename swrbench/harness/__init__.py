@@ -1,0 +1,1 @@
+"""Campaigns, launching, records and statistics."""
