@@ -1,0 +1,66 @@
+"""Medians of repeated timings, with intervals that assume no distribution (Hoefler and Belli, SC15)."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+LEVEL = 0.95
+# An interval wider than this share of its median cannot separate the differences that buyers care about.
+NOISY = 0.2
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A median of `repeats` positive values, which lies in [low, high] with probability `confidence` or more."""
+
+    median: float
+    low: float
+    high: float
+    repeats: int
+    confidence: float
+
+    @property
+    def spread(self) -> float:
+        """The interval's width over the median."""
+        return (self.high - self.low) / self.median
+
+    @property
+    def noisy(self) -> bool:
+        return self.spread > NOISY
+
+    def overlaps(self, other: "Estimate") -> bool:
+        """Whether the two are a tie. A single timing has no interval, so it is told apart from nothing."""
+        return min(self.repeats, other.repeats) < 2 or (self.low <= other.high and other.low <= self.high)
+
+    def __mul__(self, factor: float) -> "Estimate":
+        return Estimate(
+            self.median * factor, self.low * factor, self.high * factor, self.repeats, self.confidence
+        )
+
+    def __truediv__(self, other: "Estimate") -> "Estimate":
+        """The ratio of two medians. Its interval holds whenever both of theirs do (Bonferroni's bound)."""
+        if other is self:
+            return Estimate(1.0, 1.0, 1.0, self.repeats, 1.0)
+        return Estimate(
+            self.median / other.median,
+            self.low / other.high,
+            self.high / other.low,
+            min(self.repeats, other.repeats),
+            max(0.0, self.confidence + other.confidence - 1),
+        )
+
+
+def estimate(samples: Sequence[float]) -> Estimate:
+    """The median, between the closest pair of order statistics that holds it with probability `LEVEL`.
+
+    The k-th smallest and k-th largest of n independent samples miss the true median with probability
+    2·P(B < k), for B binomial(n, 1/2). Below six samples even their whole range falls short of 95%; it is
+    then returned with the confidence that it does have.
+    """
+    ordered, n = sorted(samples), len(samples)
+    k, missing = 1, 2  # of the 2^n equally likely ways that the samples fall about the median
+    while (missing + 2 * math.comb(n, k)) / 2**n <= 1 - LEVEL:
+        missing += 2 * math.comb(n, k)
+        k += 1
+    return Estimate(statistics.median(ordered), ordered[k - 1], ordered[n - k], n, 1 - missing / 2**n)
