@@ -1,0 +1,196 @@
+"""Starting MPI ranks, and behaving well as one. A process that starts ranks never initialises MPI."""
+
+import math
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from swrbench.errors import InputError
+
+GET_MPI = 'pip install "swrbench[mpich]" on one machine, or "swrbench[mpi]" for a site\'s own MPI'
+# SLURM_NTASKS is not among them: it is also set for a plain process in a batch script.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# How long a rank with an InputError waits for the others to raise it too.
+_AGREE_SECONDS = 10
+_TICK_SECONDS = 10
+
+
+def launched_size() -> int | None:
+    """The world size that a surrounding mpiexec or srun claims, or None outside one."""
+    if "SLURM_PTY_PORT" in os.environ and os.isatty(0) and os.environ.get("SLURM_PROCID") == "0":
+        # Typed into the shell of `srun --pty`, which is a task whose commands are not ranks. A launcher
+        # started from that shell gives its ranks a pipe.
+        return None
+    return next((int(os.environ[key]) for key in _SIZES if os.environ.get(key, "").isdecimal()), None)
+
+
+def world(expected: int | None = None) -> Any:
+    """COMM_WORLD, or None for a serial process. It must have `expected` ranks, and the launcher's number."""
+    claimed = launched_size()
+    if (expected or 1) == (claimed or 1) == 1:
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"MPI cannot be loaded ({str(error).splitlines()[0]}); {GET_MPI}") from None
+    size = MPI.COMM_WORLD.size
+    for wanted in (expected, claimed):
+        if wanted and size != wanted:
+            library = " ".join(MPI.Get_library_version().splitlines()[0].split()).partition(",")[0]
+            raise InputError(
+                f"the MPI world has size {size}, not {wanted}; check the launcher's rank count, and that it "
+                f"belongs to the MPI that mpi4py loads ({library}); srun may need --mpi=pmi2 or --mpi=pmix"
+            )
+    return MPI.COMM_WORLD
+
+
+def describe(error: BaseException) -> str:
+    """An exception as one line."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    text = " ".join(str(error).split())[:500]
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}".removesuffix(": ")
+
+
+@contextmanager
+def abort_on_error(comm: Any) -> Iterator[None]:
+    """End every rank when one fails, since the others would wait for it for ever. Collective.
+
+    An InputError that all ranks raise is passed on by rank 0 alone, and the rest exit with status 2.
+    """
+    if comm is None or comm.size == 1:
+        yield
+        return
+    private = comm.Dup()
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        bad_input = isinstance(error, InputError)
+        if bad_input and _all_arrive(private):
+            if comm.rank == 0:
+                raise
+            raise SystemExit(2) from None
+        if not isinstance(error, KeyboardInterrupt):
+            sys.stderr.write(f"swrbench: rank {comm.rank}: {describe(error)}\n")
+            sys.stderr.flush()
+            time.sleep(0.2)  # a launcher drops the output that it has not forwarded when the job aborts
+        comm.Abort(2 if bad_input else 130 if isinstance(error, KeyboardInterrupt) else 1)
+    private.Free()
+
+
+def _all_arrive(comm: Any) -> bool:
+    barrier, deadline = comm.Ibarrier(), time.monotonic() + _AGREE_SECONDS
+    while not barrier.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True
+
+
+def find_mpiexec() -> str | None:
+    """The mpiexec beside this Python, where a wheel puts it, or else the one on the PATH."""
+    return shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+
+
+def missing_mpi() -> str | None:
+    """What keeps local ranks from starting, if anything."""
+    if find_spec("mpi4py") is None:
+        return "mpi4py is not installed"
+    return None if find_mpiexec() else "no mpiexec was found"
+
+
+@cache
+def _is_open_mpi(mpiexec: str) -> bool:
+    version = subprocess.run([mpiexec, "--version"], capture_output=True, text=True, errors="replace")
+    return any(name in version.stdout for name in ("Open MPI", "OpenRTE", "open-mpi"))
+
+
+def mpiexec_words(ranks: int) -> list[str]:
+    """The words that start `ranks` copies of a program, unbound. None are needed for one."""
+    if ranks == 1:
+        return []
+    if cause := missing_mpi():
+        raise InputError(f"{ranks} ranks need MPI, and {cause}; {GET_MPI}")
+    mpiexec = str(find_mpiexec())
+    # Open MPI refuses root and more ranks than cores, and by default binds all of a rank's threads to one core.
+    flags = ["--allow-run-as-root", "--oversubscribe", "--bind-to", "none"] if _is_open_mpi(mpiexec) else []
+    return [mpiexec, *flags, "-n", str(ranks)]
+
+
+def rank_environment(threads: int | None) -> dict[str, str]:
+    """Ours, with each library's threads limited, and without our own place in any launcher's job."""
+    inherited = (*_SIZES, "PMI_FD", "PMI_PORT", "PMI_RANK")
+    environment = {key: value for key, value in os.environ.items() if key not in inherited}
+    environment |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    if threads:
+        pools = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "POCL_CPU_MAX_CU_COUNT", "POCL_MAX_PTHREAD_COUNT")
+        environment |= dict.fromkeys(pools, str(threads))
+    return environment
+
+
+def run_guarded(
+    command: list[str],
+    environment: Mapping[str, str] | None = None,
+    *,
+    time_limit: float | None = None,
+    capture: bool = False,
+    tick: Callable[[float, str], None] | None = None,
+) -> subprocess.CompletedProcess[str]:
+    """`subprocess.run`, except that nothing the command starts survives this call or this process.
+
+    `tick` is given the seconds passed and the standard output so far, every ten seconds. A command ended by
+    signal n has the status 128 + n. Past `time_limit` seconds, `subprocess.TimeoutExpired` is raised.
+    """
+    guard = [sys.executable, "-P", str(Path(__file__).with_name("guard.py"))]
+    stream = subprocess.PIPE if capture else None
+    started = time.monotonic()
+    watched, lifeline = os.pipe()
+    with open(watched, "rb") as theirs, open(lifeline, "wb") as ours:
+        process = subprocess.Popen(
+            guard + command,
+            stdin=theirs,
+            stdout=stream,
+            stderr=stream,
+            env=environment,
+            start_new_session=True,
+            text=True,
+            errors="replace",
+        )
+        try:
+            while True:
+                left = (time_limit or math.inf) - (time.monotonic() - started)
+                try:
+                    output, errors = process.communicate(timeout=max(0, min(left, _TICK_SECONDS)))
+                    return subprocess.CompletedProcess(command, process.returncode, output, errors)
+                except subprocess.TimeoutExpired as late:
+                    if time_limit and left <= _TICK_SECONDS:
+                        raise subprocess.TimeoutExpired(
+                            command, time_limit, late.output, late.stderr
+                        ) from None
+                    if tick:
+                        tick(time.monotonic() - started, (late.output or b"").decode(errors="replace"))
+        except BaseException:
+            ours.close()
+            process.communicate()
+            raise
+
+
+def run_ranks(
+    ranks: int,
+    words: list[str],
+    *,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    capture: bool = False,
+) -> subprocess.CompletedProcess[str]:
+    """Run this Python with the arguments `words` on `ranks` local ranks, as `run_guarded` does."""
+    command = [*mpiexec_words(ranks), sys.executable, *words]
+    return run_guarded(command, rank_environment(threads), time_limit=time_limit, capture=capture)
