@@ -1,4 +1,4 @@
-"""The figures that Besse and Xing published, as typed rows. The file beside this one says what each column is."""
+"""The figures that Besse and Xing published, as typed rows. The CSV file beside this one credits them."""
 
 import csv
 from dataclasses import dataclass

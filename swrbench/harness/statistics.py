@@ -12,7 +12,7 @@ NOISY = 0.2
 
 @dataclass(frozen=True)
 class Estimate:
-    """A median of `repeats` positive values, which lies in [low, high] with probability `confidence` or more."""
+    """A median of positive values. The true one is in [low, high] with probability `confidence` or more."""
 
     median: float
     low: float

@@ -1,0 +1,38 @@
+"""Sections as one HTML page, and as Markdown."""
+
+import re
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from swrbench.report import plots
+from swrbench.report.document import Cell
+
+
+def render(template: str, **content: Any) -> str:
+    """Whatever a template prints is escaped for its language, unless it is marked safe there."""
+    is_html = template.endswith(".html")
+    environment = Environment(
+        loader=PackageLoader("swrbench.report"),
+        autoescape=is_html,
+        finalize=None if is_html else _markdown,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "kind": lambda block: type(block).__name__,
+        "cell": lambda cell: cell if isinstance(cell, Cell) else Cell(cell),
+        "anchor": lambda title: re.sub(r"\W+", "-", title.lower()),
+        "draw": plots.draw,
+        "legend": plots.legend,
+    }
+    return environment.get_template(template).render(content)
+
+
+def _markdown(value: Any) -> Any:
+    if hasattr(value, "__html__"):
+        return value
+    # Inline markup, a list or heading at the start, and the starts of bare links.
+    return re.sub(r"[\\`*_\[\]<>|&~$#@]|^[-+=]|:(?=//)|(?<=www)\.", r"\\\g<0>", str(value))

@@ -1,0 +1,145 @@
+"""The solvers on each problem: their times, where those go, how they converge, and what they computed."""
+
+from collections.abc import Iterator
+from statistics import fmean
+
+from swrbench.report.collection import Collection
+from swrbench.report.document import (
+    COLOURS,
+    GREY,
+    Axis,
+    Cell,
+    Chart,
+    Figure,
+    Line,
+    Section,
+    Table,
+    Text,
+    time_cell,
+)
+from swrbench.report.runs import PHASES, Run, group, reals
+from swrbench.report.sections.comparison import Rows, race
+from swrbench.report.wording import NONE, amount, memory, percent, seconds
+
+_PHASE_COLOURS = dict(zip(PHASES, (*(COLOURS[k] for k in (0, 5, 1, 4, 2, 3)), GREY), strict=True))
+_MAX_DRAWN = 300  # residuals of one history; more cannot be seen
+
+
+def _by_work(collection: Collection, runs: list[Run]) -> Iterator[tuple[str, list[Run]]]:
+    for (work, _), same in group(runs, lambda run: (run.work, run.system)).items():
+        yield collection.on_machine(same[0], f"{work.name}, {work.kind}: {work.size}"), same
+
+
+def solver_times(collection: Collection) -> Section:
+    rows: Rows = []
+    for title, runs in _by_work(collection, collection.valid):
+        timed = [run for run in runs if not run.oversubscribed]
+        placed = list(race(timed)) if timed else []
+        unplaced = [Cell(), Cell(flag="oversubscribed")]
+        placed += [(run, [time_cell(run.timing), *unplaced]) for run in runs if run.oversubscribed]
+        rows.append(title)
+        for run, cells in placed:
+            counts = f"{run.iterations or NONE}", f"{run.counts.get('sweeps', NONE)}"
+            rate = NONE if run.oversubscribed else amount(run.rate) + " a device" * bool(run.device)
+            peak = memory(run.record["peak_memory_bytes"])
+            rows.append([Cell(run.title, run.layout), *cells, *counts, rate, peak])
+    headings = [
+        "Solver",
+        "Time",
+        "",
+        "Result",
+        "Iterations",
+        "Sweeps",
+        "Node-steps/s a core",
+        "Memory a rank",
+    ]
+    intro = Text(
+        "Each time is the slowest rank's, from a barrier, with set-up and without compilation: the median "
+        "of n repeats, above its confidence interval. The interval assumes no distribution; its confidence "
+        "is 75% for n = 3, 94% for 5, and at least 95% from 6."
+    )
+    return Section(
+        "Time to a verified solution", [intro, Table(headings, "lrbrrrrr", rows)] if rows else [], True
+    )
+
+
+def phases(collection: Collection) -> Section:
+    rows: Rows = []
+    seen = set()
+    profiled = [run for run in collection.timed if any(sum(rank.values()) > 0 for rank in run.phases)]
+    for title, runs in _by_work(collection, profiled):
+        rows.append(title)
+        for run in runs:
+            mean = {key: fmean(rank[key] for rank in run.phases) for key in PHASES}
+            shares = {key: value / sum(mean.values()) for key, value in mean.items() if value > 0}
+            seen |= set(shares)
+            bar = [
+                (share, _PHASE_COLOURS[key], f"{PHASES[key]}: {seconds(mean[key])}")
+                for key, share in shares.items()
+            ]
+            large = ", ".join(f"{PHASES[key]} {seconds(mean[key])}" for key in shares if shares[key] >= 0.01)
+            imbalance = NONE if run.imbalance is None else percent(run.imbalance)
+            compiling = seconds(run.record["compile_seconds"])
+            rows.append([Cell(run.title, run.layout), Cell(note=large, bar=bar), imbalance, compiling])
+    key = [(name, _PHASE_COLOURS[phase]) for phase, name in PHASES.items() if phase in seen]
+    intro = Text(
+        "The mean over the ranks, for the repeat nearest the median. Imbalance is how much longer than the "
+        "mean the slowest rank spent in sweeps. Compiling or loading kernels is outside the timed region."
+    )
+    table = Table(["Solver", "Share of the time, 0 to 100%", "Imbalance", "Compiling"], "lbrr", rows, key)
+    return Section("Where the time goes", [intro, table] if rows else [])
+
+
+def convergence(collection: Collection) -> Section:
+    """Counts depend on neither machine nor ranks, so one run stands for each work, method and N."""
+    iterative = [run for run in collection.valid if run.method.interface not in ("", "direct")]
+    histories, growth = [], []
+    for work, runs in group(iterative, lambda run: run.work).items():
+        distinct = [same[0] for same in group(runs, lambda run: (run.method, run.subdomains)).values()]
+        lines = [_history(run) for run in distinct if any(value > 0 for value in run.residuals)]
+        histories += _charts(
+            f"Convergence: {work}", Axis("iteration", "linear"), Axis("residual (2-norm)", "log"), lines
+        )
+        lines = [
+            (str(method), [float(run.subdomains) for run in same], [float(run.iterations) for run in same])
+            for method, unordered in group(distinct, lambda run: run.method).items()
+            if (same := sorted(unordered, key=lambda run: run.subdomains))
+        ]
+        if any(len(x) > 1 for _, x, _ in lines):
+            axes = Axis("subdomains N", "counts"), Axis("iterations")
+            growth += _charts(f"Iterations against N: {work}", *axes, lines)
+    intro = Text("A direct interface solve does not iterate, and is not drawn.")
+    return Section("Convergence", [Figure(histories + growth), intro] if histories + growth else [])
+
+
+def _history(run: Run) -> tuple[str, list[float], list[float]]:
+    points = [(float(k), value) for k, value in enumerate(run.residuals, 1) if value > 0]
+    x, y = zip(*points[: -1 : 1 + len(points) // _MAX_DRAWN], points[-1], strict=True)
+    return run.solver, list(x), list(y)
+
+
+def _charts(title: str, x: Axis, y: Axis, series: list[tuple[str, list[float], list[float]]]) -> list[Chart]:
+    """As many charts as it takes for each line to have a colour of its own."""
+    lines = [Line(*data, colour) for colour, data in enumerate(series)]
+    return [Chart(title, x, y, lines[k : k + len(COLOURS)]) for k in range(0, len(lines), len(COLOURS))]
+
+
+def solutions(collection: Collection) -> Section:
+    charts = []
+    plotted = [run for run in collection.valid if run.record["solution"]]
+    for run, *_ in group(plotted, lambda run: run.work.equation).values():
+        if stored := run.record["solution"]:
+            lines = [
+                Line("t = 0", stored["x"], reals(stored["initial"]), style="curve"),
+                Line(f"t = {run.work.final_time:g}", stored["x"], reals(stored["final"]), 0, "curve"),
+            ]
+            title = f"{run.work.name}: V = {run.work.potential}"
+            charts.append(
+                Chart(
+                    title, Axis("x (dimensionless)", "linear"), Axis("|u| (dimensionless)", "linear"), lines
+                )
+            )
+    intro = Text(
+        "The equation is i ∂u/∂t + a ∂²u/∂x² + V u = 0. Each case is shown on its largest verified mesh."
+    )
+    return Section("The solutions", [Figure(charts), intro] if charts else [])

@@ -1,0 +1,170 @@
+"""Measured scaling, and apart from it the projection."""
+
+import math
+
+from swrbench.harness.paper_tables import CITATION
+from swrbench.report.collection import Collection
+from swrbench.report.document import (
+    COLOURS,
+    Axis,
+    Block,
+    Cell,
+    Chart,
+    Figure,
+    Heading,
+    Line,
+    Section,
+    Table,
+    Text,
+    time_cell,
+)
+from swrbench.report.projection import Model, NoProjection, backtest, fit_sweep
+from swrbench.report.runs import group
+from swrbench.report.scaling import EFFICIENT, KINDS, Point, Sweep
+from swrbench.report.sections.comparison import Rows
+from swrbench.report.wording import NONE, count, figures, percent, seconds, times
+
+_REACH = (2, 4, 8)  # projected rank counts, over the largest measured
+
+
+def scaling(collection: Collection, sweeps: list[Sweep]) -> Section:
+    blocks: list[Block] = []
+    for (kind, work), same in group(sweeps, lambda sweep: (sweep.kind, sweep.base.work)).items():
+        start = f", from {count(same[0].base.ranks, 'rank')} with" if kind == "weak" else ","
+        blocks.append(Heading(f"{KINDS[kind]}: {work.name}{start} {work.size}"))
+        for first in range(0, len(same), len(COLOURS)):
+            shown = {collection.on_machine(s.base, s.label): s for s in same[first : first + len(COLOURS)]}
+            blocks += [_figure(shown), _table(shown)]
+    if blocks:
+        blocks.append(
+            Text(
+                "Relaxation makes several sweeps where the monolithic solver makes one, so a speed-up over "
+                "the same algorithm flatters it. The best serial solver is the fastest valid one-core run "
+                "of the same work on the same machine. Pale bars are confidence intervals."
+            )
+        )
+    return Section("Scaling", blocks, brief=True)
+
+
+def _figure(sweeps: dict[str, Sweep]) -> Figure:
+    time, speedup, efficiency = [], [], []
+    for colour, (label, sweep) in enumerate(sweeps.items()):
+        points, first = sweep.points, sweep.points[0]
+        counts = [point.count for point in points]
+        ideal = [n / first.count for n in counts]
+        shrink = [1.0] * len(counts) if sweep.kind == "weak" else ideal
+        time.append(Line.of(label, counts, [point.run.timing for point in points], colour))
+        time.append(Line("ideal", counts, [first.run.timing.median / s for s in shrink], style="guide"))
+        speedup.append(Line.of(label, counts, [point.speedup for point in points], colour))
+        speedup.append(Line("ideal", counts, ideal, style="guide"))
+        gains = {point.count: point.gain for point in points if point.gain}
+        if gains and any(point.serial is not first.run for point in points if point.serial):
+            over = f"{label}, over the best serial solver"
+            speedup.append(Line.of(over, list(gains), list(gains.values()), colour, "open"))
+        efficiency.append(Line.of(label, counts, [point.efficiency * 100 for point in points], colour))
+        efficiency.append(Line("ideal", counts, [100] * len(counts), style="guide"))
+    span = [point.count for sweep in sweeps.values() for point in sweep.points]
+    efficiency.append(Line(percent(EFFICIENT), [min(span), max(span)], [100 * EFFICIENT] * 2, style="limit"))
+    x = Axis("MPI ranks" if sweep.unit == "rank" else "threads", "counts")
+    scaled = "Scaled speed-up" if sweep.kind == "weak" else "Speed-up"
+    return Figure(
+        [
+            Chart("Time to solution", x, Axis("time (s)", "linear" if sweep.kind == "weak" else "log"), time),
+            Chart(scaled, x, Axis("speed-up (×)", "log"), speedup),
+            Chart("Efficiency", x, Axis("efficiency (%)"), efficiency),
+        ],
+        shared=True,
+    )
+
+
+def _table(sweeps: dict[str, Sweep]) -> Table:
+    rows: Rows = []
+    for label, sweep in sweeps.items():
+        rows.append(label)
+        base = f"{seconds(sweep.base.timing.median)} on {count(sweep.points[0].count, sweep.unit)}"
+        for point in sweep.points:
+            efficiency, imbalance = point.efficiency, point.run.imbalance
+            spread = f"{percent(efficiency.low)}–{percent(efficiency.high)}"
+            rows.append(
+                [
+                    f"{point.count:,}",
+                    time_cell(point.run.timing),
+                    Cell(times(point.speedup.median), f"over {base}"),
+                    Cell(percent(efficiency.median), spread if efficiency.spread else ""),
+                    _over_serial(point),
+                    NONE if imbalance is None else percent(imbalance),
+                ]
+            )
+    headings = [
+        f"{sweep.unit}s".title(),
+        "Time",
+        "Speed-up",
+        "Efficiency",
+        "Over the best serial",
+        "Imbalance",
+    ]
+    return Table(headings, "lrrrrr", rows)
+
+
+def _over_serial(point: Point) -> Cell:
+    if not (point.serial and point.gain):
+        return Cell(NONE, "no one-core run of this work")
+    return Cell(times(point.gain.median), f"{seconds(point.serial.timing.median)} by {point.serial.title}")
+
+
+def projections(collection: Collection, sweeps: list[Sweep]) -> Section:
+    blocks: list[Block] = []
+    charts = []
+    rows: Rows = []
+    for sweep in (sweep for sweep in sweeps if sweep.unit == "rank"):
+        title = collection.on_machine(sweep.base, f"{sweep.base.work}, {sweep.label}")
+        last = sweep.points[-1].run
+        limit = {"strong": last.subdomains, "per-rank": last.work.cells}.get(sweep.kind, math.inf)
+        targets = [last.ranks * factor for factor in _REACH if last.ranks * factor <= limit]
+        try:
+            model = fit_sweep(sweep)
+            if not targets:
+                raise NoProjection("twice its ranks would outnumber its subdomains")
+        except NoProjection as reason:
+            blocks.append(Text(f"No projection for {title}: {reason}."))
+            continue
+        charts.append(_projected(collection.on_machine(sweep.base, sweep.label), sweep, model, targets))
+        rows.append(f"{title}; the fit is within {model.misfit:.1%} of {len(model.samples)} measured times")
+        for ranks in targets:
+            unseen = last.nodes == 1 and ranks * last.threads > last.system.cores
+            rows.append(
+                [
+                    Cell(f"{ranks:,}", flag="network not measured" if unseen else ""),
+                    *map(seconds, model.parts(model.extend(ranks))),
+                    seconds(model.predict(ranks)),
+                    seconds(model.predict_with_steady_counts(ranks)),
+                ]
+            )
+    if charts:
+        ratios = [model.predict(row.subdomains) / row.paper for row, model in backtest()]
+        model_text = (
+            "The shaded points and the table are projections, not measurements. The model is T(P) = "
+            "a·sweeps·cells/P + b·iterations + c·iterations·log₂P, for subdomain solves, interface work "
+            "and messages, with a, b and c fitted to the measured times. Counts of sweeps and iterations "
+            f"follow the line through the last two measured. Fitted to the timings in {CITATION} up to 100 "
+            f"ranks, it predicts from {figures(min(ratios), 2)} to {figures(max(ratios), 2)} times their "
+            "timings on 500 and 1000."
+        )
+        headings = ["Ranks", "Sweeps", "Interface", "Messages", "Projected time", "If counts grow no more"]
+        blocks = [Text(model_text, "warning"), Figure(charts), Table(headings, "lrrrrr", rows), *blocks]
+    return Section("Projection", blocks)
+
+
+def _projected(title: str, sweep: Sweep, model: Model, targets: list[int]) -> Chart:
+    counts = [point.count for point in sweep.points]
+    growing, steady = list(map(model.predict, targets)), list(map(model.predict_with_steady_counts, targets))
+    lines = [
+        Line.of("measured", counts, [point.run.timing for point in sweep.points], 0),
+        Line("projected", targets, growing, 1, "open"),
+    ]
+    if steady != growing:
+        lines.append(Line("projected, if counts grow no more", targets, steady, 2, "open"))
+    edge = math.sqrt(counts[-1] * targets[0])
+    return Chart(
+        title, Axis("MPI ranks", "counts"), Axis("time (s)", "log"), lines, str(sweep.base.work), edge
+    )

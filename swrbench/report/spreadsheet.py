@@ -1,0 +1,82 @@
+"""results.csv: one row for every run."""
+
+from statistics import fmean
+from typing import Any
+
+import pandas as pd
+
+from swrbench.report.collection import Collection
+from swrbench.report.runs import PHASES, Run
+from swrbench.report.scaling import Point, Sweep
+from swrbench.report.wording import plain
+
+
+def results_csv(collection: Collection, sweeps: list[Sweep]) -> str:
+    """A run that is not valid keeps its row, with no times in it."""
+    points = {point.run: point for sweep in reversed(sweeps) for point in sweep.points}
+    rows = [_row(run, points.get(run), collection) for run in collection.runs]
+    return str(pd.DataFrame(rows, dtype=object).map(_inert).to_csv(index=False, lineterminator="\n"))
+
+
+def _inert(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from reading text as a formula. Counts stay whole numbers."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = plain(value)
+    return f"'{text}" if text.startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def _row(run: Run, point: Point | None, collection: Collection) -> dict[str, Any]:
+    record, time = run.record, run.time
+    timed = time is not None and not run.oversubscribed
+    serial = collection.best_serial.get((run.system, run.work)) if timed else None
+    device: dict[str, Any] = dict(record["device"] or {})
+    problem: dict[str, Any] = dict(record["problem"])
+    settings: dict[str, Any] = dict(record["settings"])
+    return {
+        "machine": run.system.label,
+        "study": run.study,
+        "scaling": run.scaling,
+        "case": run.work.name,
+        **{key: problem[key] for key in ("kind", "dx", "dt", "cells", "steps")},
+        **{
+            key: settings[key]
+            for key in ("algorithm", "subdomains", "interface", "condition", "preconditioner")
+        },
+        **{
+            key: settings[key]
+            for key in ("preconditioner_solver", "krylov", "start", "tol", "backend", "threads")
+        },
+        "ranks": run.ranks,
+        "nodes": run.nodes,
+        "outcome": run.outcome,
+        "oversubscribed": run.oversubscribed,
+        "seconds": time and time.median,
+        "seconds_low": time and time.low,
+        "seconds_high": time and time.high,
+        "confidence": time and time.confidence,
+        "repeats": time and time.repeats,
+        "noisy": time and time.noisy,
+        "speedup": point and point.speedup.median,
+        "efficiency": point and point.efficiency.median,
+        "speedup_over_best_serial": serial and serial.timing.median / run.timing.median,
+        "node_steps_per_second_per_core": run.rate if timed and not run.device else None,
+        "iterations": run.iterations if record["solver"] else None,
+        "sweeps": run.counts.get("sweeps"),
+        **{
+            f"{key}_seconds": fmean(r[key] for r in run.phases) if time and run.phases else None
+            for key in PHASES
+        },
+        "imbalance": run.imbalance if timed else None,
+        "compile_seconds": record["compile_seconds"],
+        "peak_memory_bytes": record["peak_memory_bytes"],
+        "energy_joules": time and record["energy_joules"],
+        **{f"device_{key}": device.get(key) for key in ("name", "type", "driver")},
+        "message": run.message,
+        "campaign": record["campaign"]["name"],
+        "note": record["campaign"]["note"],
+        "swrbench": run.system.version,
+        "commit": record["software"]["commit"],
+        "created": run.created,
+        "id": record["id"],
+    }

@@ -1,0 +1,146 @@
+"""Records of machines that do not exist, with times chosen so that the right answers are plain."""
+
+import itertools
+import math
+
+from swrbench.harness.records import save_record
+from swrbench.problem.cases import load_case
+
+_serial = itertools.count()
+KINDS = {"harmonic": "V(x)", "ramp": "V(t,x)", "soliton": "f(u)"}
+
+
+def record(
+    seconds=1.0,
+    *,
+    machine="Alpha",
+    case="harmonic",
+    dx=1e-3,
+    ranks=1,
+    nodes=1,
+    scaling="none",
+    sweeps=4,
+    iterations=1,
+    source="aaaa",
+    note="",
+    settings=None,
+    **changes,
+):
+    """One record. A number of `seconds` becomes seven repeats within 1% of it; a list is taken as it is."""
+    problem = load_case(case, dx=dx)
+    if not isinstance(seconds, list):
+        seconds = [seconds * (1 + k / 300) for k in range(-3, 4)]
+    middle = sorted(seconds)[len(seconds) // 2] if seconds else 0
+    x = [k / 2 - 21 for k in range(85)]
+    number = next(_serial)
+    return {
+        "format": 1,
+        "id": f"{number:08}",
+        "created": f"2030-01-02T03:04:05.{number:06}+00:00",
+        "campaign": {"name": "test", "note": note, "command": ["swrbench", "bench"]},
+        "study": {"name": scaling, "scaling": scaling},
+        "problem": problem.as_dict() | {"cells": problem.cells, "steps": problem.steps, "kind": KINDS[case]},
+        "settings": {
+            "algorithm": "new", "subdomains": 64, "condition": "potential:2", "interface": "direct",
+            "preconditioner": None, "preconditioner_solver": "direct", "krylov": "scipy", "petsc_options": "",
+            "start": "zero", "seed": 0, "tol": 1e-10, "max_iterations": 2000, "backend": "cpu", "threads": 1,
+            "device": None,
+        } | (settings or {}),
+        "ranks": ranks,
+        "nodes": nodes,
+        "outcome": "valid",
+        "message": "",
+        "oversubscribed": False,
+        "seconds": seconds,
+        "compile_seconds": 0.3,
+        "phases": [{"setup": 0.1 * middle, "sweeps": 0.8 * middle, "interface": 0.1 * middle}] * ranks,
+        "solver": {
+            "status": "converged",
+            "iterations": iterations,
+            "residuals": [10 ** (3 - 14 * (k / iterations) ** 3) for k in range(1, iterations + 1)],
+            "work": {"sweeps": sweeps, "node_steps": sweeps * problem.cells * problem.steps},
+        },
+        "checks": [{"name": "distance", "value": 1e-12, "bound": 1e-9, "passed": True}],
+        "compared_with": "the monolithic reference",
+        "solution": {"x": x, **{key: [math.exp(-((at - c) ** 2)) for at in x] for key, c in [("initial", -10), ("final", 9)]}},
+        "peak_memory_bytes": 2 * 10**8,
+        "energy_joules": None,
+        "device": None,
+        "machine": {
+            "name": machine, "cpu": "Test CPU", "architecture": "x86_64", "cores": 16, "caches": {"L1": 32768},
+            "memory_bytes": 2**34, "hosts": ["node1"], "binding": [[k] for k in range(ranks)],
+            "threads": {"kernel": 1, "blas": 1}, "job_id": None,
+        },
+        "limits": {
+            "memory_bytes_per_second": 1e10, "flops_per_second": 4e10, "flops_per_node_step": 30,
+            "bytes_per_node_step": 100,
+        },
+        "software": {
+            "swrbench": "0.1.0", "commit": None, "source": source, "python": "3.11.0",
+            "libraries": {"numpy": "2.0"}, "mpi": "MPICH",
+        },
+        "acceptance": [{"name": "order in time", "value": 0.01, "bound": 0.1, "passed": True}],
+    } | changes  # fmt: skip
+
+
+def reference(seconds, backend="cpu", **changes):
+    settings = {"algorithm": "reference", "subdomains": 1, "interface": None, "backend": backend}
+    return record(seconds, settings=settings, sweeps=1, iterations=0, **changes)
+
+
+def classical(seconds, subdomains, iterations, **changes):
+    settings = {"algorithm": "classical", "subdomains": subdomains, "interface": "fixed-point"}
+    return record(seconds, settings=settings, sweeps=iterations + 1, iterations=iterations, **changes)
+
+
+def invalid(seconds, **changes):
+    checks = [{"name": "distance", "value": 0.5, "bound": 1e-9, "passed": False}]
+    return record(seconds, outcome="invalid", message="distance: 0.5 exceeds 1e-09", checks=checks, **changes)
+
+
+def failed(**changes):
+    nothing = {"solver": None, "solution": None, "checks": [], "phases": [], "peak_memory_bytes": None}
+    return record([], outcome="failed", message="past its time limit", **nothing | changes)
+
+
+def on_opencl(seconds, **changes):
+    device = {
+        "name": "pthread-test",
+        "type": "CPU",
+        "platform": "Portable Computing Language",
+        "driver": "3.1",
+    }
+    return record(seconds, settings={"backend": "opencl"}, device=device, **changes)
+
+
+def sweep(times, scaling="strong", **changes):
+    return [record(seconds, ranks=ranks, scaling=scaling, **changes) for ranks, seconds in times.items()]
+
+
+def campaign(machine="Alpha", slower=1.0):
+    """Something for every section."""
+    own = {"machine": machine}
+    return [
+        *sweep({ranks: slower * (8 / ranks + 0.3) for ranks in (1, 2, 4, 8, 16)}, dx=1e-5, **own),
+        reference(6 * slower, dx=1e-5, **own),
+        reference(80 * slower, "lapack", dx=1e-5, **own),
+        on_opencl(20 * slower, dx=1e-5, **own),
+        *(
+            record(
+                slower * (1 + p / 20),
+                ranks=p,
+                dx=1e-3 / p,
+                scaling="weak",
+                settings={"subdomains": 8 * p},
+                **own,
+            )
+            for p in (1, 2, 4)
+        ),
+        *(classical(slower * k / 9, n, k, case="ramp", **own) for n, k in ((2, 4), (10, 17), (100, 71))),
+    ]
+
+
+def stored(folder, records):
+    for one in records:
+        save_record(one, folder)
+    return folder
