@@ -74,6 +74,8 @@ def _verdict(collection: Collection) -> tuple[str, str]:
     invalid = sum(run.outcome == "invalid" for run in collection.runs)
     faults = {"failed a check": invalid, "gave no answer": total - valid - invalid}
     told = listing(f"{number} {fault}" for fault, number in faults.items() if number)
+    if len(collection.systems) > 1:
+        told += f", on {listing(run.system.label for run in collection.runs if not run.time)}"
     rest = (
         f"The figures below rest on the {count(valid, 'verified run')} alone." if valid else "No time counts."
     )
@@ -144,7 +146,9 @@ def _scaling(best: Run, sweeps: list[Sweep]) -> tuple[Cell, str]:
     elif point is first:
         sentence = f"{opening} falls short of {percent(EFFICIENT)} at once: it is {reached}."
     else:
-        sentence = f"{opening} holds {percent(EFFICIENT)} up to {point.count} ranks, and is {reached}."
+        sentence = (
+            f"{opening} stays {percent(EFFICIENT)} efficient up to {point.count} ranks, and is {reached}."
+        )
     unsure = any(one.efficiency.low < EFFICIENT <= one.efficiency.high for one in (point, shown))
     if unsure:
         sentence += f" The timings vary too much to be sure on which side of {percent(EFFICIENT)} it falls."

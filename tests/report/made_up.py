@@ -32,6 +32,7 @@ def record(
         seconds = [seconds * (1 + k / 300) for k in range(-3, 4)]
     middle = sorted(seconds)[len(seconds) // 2] if seconds else 0
     x = [k / 2 - 21 for k in range(85)]
+    packet = [math.exp(-((at + 10) ** 2)) for at in x]
     number = next(_serial)
     return {
         "format": 1,
@@ -62,13 +63,14 @@ def record(
         },
         "checks": [{"name": "distance", "value": 1e-12, "bound": 1e-9, "passed": True}],
         "compared_with": "the monolithic reference",
-        "solution": {"x": x, **{key: [math.exp(-((at - c) ** 2)) for at in x] for key, c in [("initial", -10), ("final", 9)]}},
+        "solution": {"x": x, "initial": packet, "final": packet[::-1]},
         "peak_memory_bytes": 2 * 10**8,
         "energy_joules": None,
         "device": None,
         "machine": {
-            "name": machine, "cpu": "Test CPU", "architecture": "x86_64", "cores": 16, "caches": {"L1": 32768},
-            "memory_bytes": 2**34, "hosts": ["node1"], "binding": [[k] for k in range(ranks)],
+            "name": machine, "cpu": "Test CPU", "architecture": "x86_64", "cores": 16,
+            "caches": {"L1": 32768}, "memory_bytes": 2**34,
+            "hosts": ["node1"], "binding": [[k] for k in range(ranks)],
             "threads": {"kernel": 1, "blas": 1}, "job_id": None,
         },
         "limits": {

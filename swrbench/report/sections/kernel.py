@@ -76,7 +76,7 @@ def roofline(collection: Collection) -> Section:
         "and bytes are counted from the algorithm, not by hardware counters. Small subdomains are marched "
         "in cache, so a kernel can rightly pass 100% of main memory's bandwidth."
     )
-    table = Table(["Kernel", "ns a node-step", "GFLOP/s", "GB/s"], "lrrr", rows)
+    table = Table(["Kernel", "ns per node-step", "GFLOP/s", "GB/s"], "lrrr", rows)
     return Section("The kernel against the machine", [intro, Figure(charts), table] if rows else [])
 
 

@@ -40,19 +40,10 @@ def solver_times(collection: Collection) -> Section:
         rows.append(title)
         for run, cells in placed:
             counts = f"{run.iterations or NONE}", f"{run.counts.get('sweeps', NONE)}"
-            rate = NONE if run.oversubscribed else amount(run.rate) + " a device" * bool(run.device)
+            rate = NONE if run.oversubscribed else amount(run.rate) + " per device" * bool(run.device)
             peak = memory(run.record["peak_memory_bytes"])
             rows.append([Cell(run.title, run.layout), *cells, *counts, rate, peak])
-    headings = [
-        "Solver",
-        "Time",
-        "",
-        "Result",
-        "Iterations",
-        "Sweeps",
-        "Node-steps/s a core",
-        "Memory a rank",
-    ]
+    headings = ["Solver", "Time", "", "Result", "Iterations", "Sweeps", "Node-steps/s/core", "Memory/rank"]
     intro = Text(
         "Each time is the slowest rank's, from a barrier, with set-up and without compilation: the median "
         "of n repeats, above its confidence interval. The interval assumes no distribution; its confidence "
@@ -97,17 +88,16 @@ def convergence(collection: Collection) -> Section:
     for work, runs in group(iterative, lambda run: run.work).items():
         distinct = [same[0] for same in group(runs, lambda run: (run.method, run.subdomains)).values()]
         lines = [_history(run) for run in distinct if any(value > 0 for value in run.residuals)]
-        histories += _charts(
-            f"Convergence: {work}", Axis("iteration", "linear"), Axis("residual (2-norm)", "log"), lines
-        )
+        axes = Axis("iteration", "whole"), Axis("residual (2-norm)", "log")
+        histories += _charts(f"Residuals: {work.name}", work.size, *axes, lines)
         lines = [
             (str(method), [float(run.subdomains) for run in same], [float(run.iterations) for run in same])
             for method, unordered in group(distinct, lambda run: run.method).items()
             if (same := sorted(unordered, key=lambda run: run.subdomains))
         ]
         if any(len(x) > 1 for _, x, _ in lines):
-            axes = Axis("subdomains N", "counts"), Axis("iterations")
-            growth += _charts(f"Iterations against N: {work}", *axes, lines)
+            axes = Axis("subdomains N", "counts"), Axis("iterations", "log")
+            growth += _charts(f"Iterations against N: {work.name}", work.size, *axes, lines)
     intro = Text("A direct interface solve does not iterate, and is not drawn.")
     return Section("Convergence", [Figure(histories + growth), intro] if histories + growth else [])
 
@@ -118,10 +108,14 @@ def _history(run: Run) -> tuple[str, list[float], list[float]]:
     return run.solver, list(x), list(y)
 
 
-def _charts(title: str, x: Axis, y: Axis, series: list[tuple[str, list[float], list[float]]]) -> list[Chart]:
+def _charts(
+    title: str, subtitle: str, x: Axis, y: Axis, series: list[tuple[str, list[float], list[float]]]
+) -> list[Chart]:
     """As many charts as it takes for each line to have a colour of its own."""
     lines = [Line(*data, colour) for colour, data in enumerate(series)]
-    return [Chart(title, x, y, lines[k : k + len(COLOURS)]) for k in range(0, len(lines), len(COLOURS))]
+    return [
+        Chart(title, x, y, lines[k : k + len(COLOURS)], subtitle) for k in range(0, len(lines), len(COLOURS))
+    ]
 
 
 def solutions(collection: Collection) -> Section:
@@ -134,12 +128,6 @@ def solutions(collection: Collection) -> Section:
                 Line(f"t = {run.work.final_time:g}", stored["x"], reals(stored["final"]), 0, "curve"),
             ]
             title = f"{run.work.name}: V = {run.work.potential}"
-            charts.append(
-                Chart(
-                    title, Axis("x (dimensionless)", "linear"), Axis("|u| (dimensionless)", "linear"), lines
-                )
-            )
-    intro = Text(
-        "The equation is i ∂u/∂t + a ∂²u/∂x² + V u = 0. Each case is shown on its largest verified mesh."
-    )
+            charts.append(Chart(title, Axis("position x"), Axis("amplitude |u|"), lines, run.work.size))
+    intro = Text("The equation is i ∂u/∂t + a ∂²u/∂x² + V u = 0, with x, t and u dimensionless.")
     return Section("The solutions", [Figure(charts), intro] if charts else [])

@@ -1,0 +1,120 @@
+"""Machines side by side, what a solution costs, and the paper's timings."""
+
+import shutil
+
+import pytest
+
+from swrbench.errors import InputError
+from swrbench.report import write_report
+from tests.report.made_up import record, reference, stored, sweep
+
+
+def test_the_faster_machine_is_named_on_work_that_both_did(report):
+    made = report([record(3), record(50, dx=1e-5)], [record(2, machine="Beta")])
+    assert "(42,000 cells, 500 steps), Beta is fastest, at 2.00 s: 1.50× as fast as Alpha" in made.text
+    assert "1.50× as long" in made["side-by-side"]
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta", "cause"),
+    [([1.0, 1.05, 1.1], [1.09, 1.12, 1.15], "their intervals overlap"), ([1.0], [2.0], "a single timing")],
+)
+def test_a_difference_inside_the_intervals_is_a_tie(report, alpha, beta, cause):
+    made = report([record(alpha)], [record(beta, machine="Beta")])
+    assert f"Alpha and Beta tie: {cause}" in made.text
+    assert "fastest" not in made.text + made["side-by-side"]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"dx": 1e-2}, "cells (42000 against 4200)"),
+        ({"settings": {"tol": 1e-4}}, "tol (1e-10 against 0.0001)"),
+        ({"source": "bbbb"}, "a difference could be the code's"),
+        ({"case": "ramp"}, "Only Beta has a valid timing of ramp"),
+        ({"oversubscribed": True}, "Beta has no valid timing with a core for every thread"),
+    ],
+)
+def test_different_work_is_not_ranked_and_the_report_says_why(report, change, reason):
+    made = report([record(3)], [record(2, machine="Beta", **change)])
+    assert "cannot be ranked" in made.text
+    assert reason in made["side-by-side"]
+    assert "as long" not in made["side-by-side"]
+
+
+def test_back_ends_of_one_machine(report):
+    assert (
+        "lapack 40.0 s 39.6–40.4 s, n = 7 20.0× as long"
+        in report([reference(2), reference(40, "lapack")])["side-by-side"]
+    )
+
+
+def test_namesakes_are_told_apart(report):
+    made = report([record(3), record(3, source="bbbb")], [record(2)])
+    assert made.table.machine.nunique() == 3
+    assert "folder1) is fastest" in made.text
+
+
+def test_a_copied_folder_is_not_a_second_machine(tmp_path):
+    shutil.copytree(stored(tmp_path / "one", [record()]), tmp_path / "copy")
+    assert write_report([tmp_path / "one", tmp_path / "copy"], tmp_path).startswith("Valid. The one run")
+
+
+@pytest.fixture
+def priced(report, tmp_path):
+    def make(table="alpha,3.60,500\nBeta,7.20,\n", **options):
+        (tmp_path / "prices.csv").write_text("machine,price,watts\n" + table)
+        alpha = [record(100), record(30, ranks=64, nodes=4)]
+        beta = [record(70, machine="Beta", energy_joules=1234.0)]
+        return report(alpha, beta, prices=tmp_path / "prices.csv", **options)
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("deadline", "conclusion"),
+    [
+        (None, "costs 0.100: Alpha"),
+        (100, "within 100 s costs 0.120: Alpha"),  # the median of the cheaper run is 100 s, its interval not
+        (10, "No priced run solves harmonic (42,000 cells, 500 steps) within 10.0 s"),
+    ],
+)
+def test_the_cheapest_run_that_meets_a_deadline(priced, deadline, conclusion):
+    assert conclusion in priced(deadline=deadline).text
+
+
+def test_energy_is_measured_or_else_from_the_stated_watts(priced):
+    section = priced()["cost-and-energy"]
+    assert "0.120 60,000 J at the stated 500 W a node" in section
+    assert "0.140 1,234 J measured" in section
+
+
+def test_costs_inside_the_intervals_tie(priced):
+    assert "a tie in cost with Beta" in priced("Alpha,3.60\nBeta,5.15\n").text
+
+
+def test_machines_without_a_price_or_without_records_are_named(priced):
+    section = priced("Alpha,1\nGamma,1\n")["cost-and-energy"]
+    assert "No price is given for Beta. There are no records of Gamma." in section
+
+
+def test_prices_of_other_machines_only_are_refused(priced):
+    with pytest.raises(InputError, match='for "Gamma", but the records are of "Alpha" and "Beta"'):
+        priced("Gamma,1\n")
+
+
+def test_the_papers_timings_are_optional_and_labelled(report):
+    records = sweep({1: 8}, dx=1e-5)
+    assert "the-paper-s-timings" not in report(records).page.sections
+    section = report(records, paper=True)["the-paper-s-timings"]
+    assert "the paper new, fixed-point, N = 500 500 cores 4.76 s as published" in section
+    assert "Alpha new, direct, N = 64 1 rank 8.00 s" in section
+
+
+def test_the_paper_is_not_compared_with_another_problem_of_the_same_name(report):
+    other = record(dx=1e-5)
+    other["problem"]["potential"] = "-2*x**2"
+    assert (
+        "No valid run here is of one of the paper's problems"
+        in report([other], paper=True)["the-paper-s-timings"]
+    )

@@ -1,0 +1,76 @@
+"""The verdict and the three figures, for any mix of records."""
+
+import pytest
+
+from tests.report.made_up import failed, invalid, on_opencl, record, reference, stored, sweep
+
+
+def test_the_three_figures(report):
+    made = report([*sweep({1: 8, 2: 4, 4: 2.5, 8: 2}, dx=1e-5), reference(6, dx=1e-5), record(0.01)])
+    assert made.text.startswith("Valid. All 6 runs passed")
+    assert "harmonic (4.2 million cells, 500 steps) takes 2.00 s (median of 7, 1.98–2.02 s)" in made.text
+    assert "3.00× as fast as the best on one core, the monolithic solver, at 6.00 s" in made.text
+    assert "70% efficient up to 4 ranks, and is 50% efficient on 8 ranks" in made.text
+    assert "Each core advances 131 million" in made.text  # 4.2e6 · 500 / 2 s / 8 cores, whatever the sweeps
+    for line in made.text.splitlines()[1:]:
+        assert line in made["header"]
+        assert line in made.markdown.replace("\u00a0", " ")
+
+
+def test_one_timing_of_one_run(report):
+    made = report([record([2.0])])
+    assert "2.00 s (a single timing)" in made.text
+    assert "Scaling is unknown" in made.text
+    assert "1 repeat: no interval" in made.text
+
+
+def test_a_wrong_answer_is_shown_and_counts_for_nothing(report):
+    made = report([*sweep({1: 8}), invalid(0.0123, ranks=2, scaling="strong"), invalid(0.0123, dx=1e-5)])
+    assert made.text.startswith("Not valid. Of 3 runs, 2 failed a check.")
+    assert "takes 8.00 s" in made.text
+    assert "distance: 0.5 exceeds 1e-09" in made["runs-that-count-for-nothing"]
+    assert "scaling" not in made.page.sections
+    assert "0.0123" not in "".join(made.page.sections.values()) + made.markdown + made.table.to_csv()
+    assert "0.50 1e-9 1 of 3 failed" in made["checks"]
+
+
+def test_only_failures(report):
+    made = report([failed(), failed(ranks=2)])
+    assert made.text == "Not valid. Of 2 runs, 2 gave no answer. No time counts."
+    assert list(made.table.message) == ["past its time limit"] * 2
+    assert made.table.seconds.isna().all()
+
+
+def test_a_dead_run_makes_the_report_incomplete(report):
+    assert report([record(), failed()]).text.startswith("Incomplete. Of 2 runs, 1 gave no answer.")
+
+
+def test_noise_and_few_repeats_are_warned_of(report):
+    made = report(
+        [record([1.0, 1.1, 1.5], scaling="strong"), record([0.6, 0.7, 1.0], ranks=2, scaling="strong")]
+    )
+    assert "Too noisy to conclude from: 2 of 2 timings, the headline time among them" in made.text
+    assert "3 repeats: its interval has 75% confidence" in made.text
+    assert "on which side of 70%" in made.text
+
+
+def test_steady_timings_get_no_warning(report):
+    assert len(report(sweep({1: 2, 2: 1})).text.splitlines()) == 4
+
+
+def test_a_damaged_record_is_named(report, tmp_path):
+    (stored(tmp_path / "folder0", [record()]) / "runs" / "cut-short.json").write_text('{"format": 1, "id')
+    made = report([])
+    assert "Unreadable, and skipped: 1 record." in made.text
+    assert "cut-short.json" in made["runs-that-count-for-nothing"]
+
+
+def test_a_cpu_device_is_named_and_never_a_gpu(report):
+    made = report([on_opencl(1.0), record(2.0)])
+    assert "opencl on CPU device pthread-test" in made.text
+    assert "Each device advances" in made.text
+    assert "type CPU; platform Portable Computing Language; driver 3.1" in made["provenance"]
+    assert "GPU" not in "".join(made.page.sections.values()) + made.markdown
+    row = made.table.set_index("backend").loc["opencl"]
+    assert (row.device_name, row.device_type, row.device_driver) == ("pthread-test", "CPU", 3.1)
+    assert row.speedup_over_best_serial == pytest.approx(2)  # a device is not a serial baseline
