@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -16,6 +18,7 @@ from typing import Any
 from swrbench.errors import InputError
 
 GET_MPI = 'pip install "swrbench[mpich]" on one machine, or "swrbench[mpi]" for a site\'s own MPI'
+PROGRESS = "progress: "  # starts the lines in which a rank says how far it is
 # SLURM_NTASKS is not among them: it is also set for a plain process in a batch script.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 # How long a rank with an InputError waits for the others to raise it too.
@@ -120,7 +123,7 @@ def mpiexec_words(ranks: int) -> list[str]:
     if cause := missing_mpi():
         raise InputError(f"{ranks} ranks need MPI, and {cause}; {GET_MPI}")
     mpiexec = str(find_mpiexec())
-    # Open MPI refuses root and more ranks than cores, and by default binds all of a rank's threads to one core.
+    # By default Open MPI refuses root and more ranks than cores, and binds a rank's threads to one core.
     flags = ["--allow-run-as-root", "--oversubscribe", "--bind-to", "none"] if _is_open_mpi(mpiexec) else []
     return [mpiexec, *flags, "-n", str(ranks)]
 
@@ -153,7 +156,7 @@ def run_guarded(
     stream = subprocess.PIPE if capture else None
     started = time.monotonic()
     watched, lifeline = os.pipe()
-    with open(watched, "rb") as theirs, open(lifeline, "wb") as ours:
+    with os.fdopen(watched, "rb") as theirs, os.fdopen(lifeline, "wb") as ours:
         process = subprocess.Popen(
             guard + command,
             stdin=theirs,
@@ -194,3 +197,17 @@ def run_ranks(
     """Run this Python with the arguments `words` on `ranks` local ranks, as `run_guarded` does."""
     command = [*mpiexec_words(ranks), sys.executable, *words]
     return run_guarded(command, rank_environment(threads), time_limit=time_limit, capture=capture)
+
+
+def explain(status: int, log: str) -> str:
+    """The cause of a failure in one line: ours if a rank gave one, else the launcher's."""
+    if ours := re.search(r"swrbench: (.+)", log):
+        return ours[1].strip()
+    # MPICH, Open MPI and srun each have their own words; a lone process has only its status.
+    reported = re.search(r"(?:KILLED BY SIGNAL: |\(signal |exited on signal )(\d+)", log)
+    number = int(reported[1]) if reported else status - 128
+    if number in list(signal.Signals):
+        name = signal.Signals(number).name
+        return f"a rank was killed by {name}" + " (out of memory?)" * (name == "SIGKILL")
+    lines = [line.strip() for line in log.splitlines() if re.search(r"\w", line) and PROGRESS not in line]
+    return f"the launcher exited with status {status}" + (f": {lines[-1][:300]}" if lines else "")

@@ -1,0 +1,56 @@
+"""`swrbench doctor`: what was found of the optional components, and how to get the rest."""
+
+import argparse
+import shutil
+import subprocess
+from importlib.util import find_spec
+
+_PROBE_SECONDS = 60
+_GET_PETSC = 'load your site\'s petsc4py, or build it with pip install "swrbench[petsc]"'
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """It has no options."""
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from swrbench.harness.launch import GET_MPI, find_mpiexec, missing_mpi
+    from swrbench.harness.provenance import cores_at_hand, machine, software
+
+    code, node = software(), machine()
+    commit = f" (commit {code['commit']})" if code["commit"] else ""
+    _show("swrbench", f"{code['swrbench']}{commit} on Python {code['python']}")
+    _show("libraries", ", ".join(f"{name} {version}" for name, version in code["libraries"].items()))
+    cores = f"{cores_at_hand()} of {node['cores']} cores at hand"
+    _show("machine", f"{node['cpu']} ({node['architecture']}), {cores}, {node['memory_bytes'] / 1e9:.0f} GB")
+    if cause := missing_mpi():
+        _show("MPI", f"missing: {cause}; {GET_MPI}")
+    else:
+        _show("MPI", _probe("mpi", f"; two ranks ran under {find_mpiexec()}", ranks=2))
+    _show("PETSc", _probe("petsc") if find_spec("petsc4py") else f"missing: {_GET_PETSC}")
+    _show("OpenCL", _probe("opencl"))
+    schedulers = [
+        f"{name} ({path})"
+        for name, tool in (("Slurm", "sbatch"), ("PBS", "qsub"))
+        if (path := shutil.which(tool))
+    ]
+    _show("scheduler", ", ".join(schedulers) or "none found; only campaigns on a cluster need one")
+    return 0
+
+
+def _probe(component: str, suffix: str = "", ranks: int = 1) -> str:
+    from swrbench.harness.launch import explain, run_ranks
+
+    try:
+        done = run_ranks(
+            ranks, ["-P", "-m", "swrbench.harness.probes", component], time_limit=_PROBE_SECONDS, capture=True
+        )
+    except subprocess.TimeoutExpired:
+        return f"unavailable: no answer in {_PROBE_SECONDS} s"
+    if done.returncode:
+        return f"unavailable: {explain(done.returncode, done.stdout + done.stderr)}"
+    return done.stdout.strip() + suffix
+
+
+def _show(topic: str, text: str) -> None:
+    print(f"{topic:11}" + text.replace("\n", "\n" + " " * 11), flush=True)
