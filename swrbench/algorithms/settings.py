@@ -66,7 +66,7 @@ class Settings:
 
 
 def complete(settings: Settings, problem: Problem, ranks: int) -> Settings:
-    """Fill in the defaults of a named algorithm, and refuse what cannot work, saying what can."""
+    """Fill in the defaults of a named algorithm and subdomain count, and refuse what cannot work, saying what can."""
     algorithm, potential = settings.algorithm, problem.V
     interface = settings.interface or ("direct" if algorithm == "new" else "fixed-point")
     if algorithm == "new" and not potential.static:
@@ -99,13 +99,19 @@ def complete(settings: Settings, problem: Problem, ranks: int) -> Settings:
             )
         return replace(settings, subdomains=1, interface=None, preconditioner=None)
 
-    subdomains = settings.subdomains or min(max(2, ranks), problem.cells)
+    subdomains = settings.subdomains or 1
     if subdomains > problem.cells:
-        raise InputError(f"subdomains = {subdomains} exceeds the {problem.cells} cells; use fewer, or a finer dx")
+        raise InputError(
+            f"subdomains = {subdomains} exceeds the {problem.cells} cells; use fewer, or a finer dx"
+        )
     if subdomains < ranks:
-        raise InputError(f"subdomains = {subdomains} leaves some of the {ranks} ranks idle; use at least {ranks}")
+        raise InputError(
+            f"subdomains = {subdomains} leaves some of the {ranks} ranks idle; use at least {ranks}"
+        )
     preconditioner = (settings.preconditioner or "free") if algorithm == "preconditioned" else None
     inner_krylov = preconditioner and settings.preconditioner_solver in KRYLOV_METHODS
     if settings.krylov == "petsc" and interface not in KRYLOV_METHODS and not inner_krylov:
-        raise InputError(f'krylov "petsc" has nothing to do with interface "{interface}"; use "gmres" or "bicgstab"')
+        raise InputError(
+            f'krylov "petsc" has nothing to do with interface "{interface}"; use "gmres" or "bicgstab"'
+        )
     return replace(settings, subdomains=subdomains, interface=interface, preconditioner=preconditioner)

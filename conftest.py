@@ -1,0 +1,72 @@
+"""Shared by tests/ and verification/: optional components, and Hypothesis profiles.
+
+A test whose marker names a missing component is skipped. With SWRBENCH_NO_SKIPS=1, as in CI, any skip fails.
+"""
+
+import functools
+import importlib.util
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from swrbench.backends import BACKENDS
+
+_COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None, "print_blob": True}
+settings.register_profile("quick", max_examples=15, derandomize=True, **_COMMON)
+settings.register_profile("thorough", max_examples=500, derandomize=False, **_COMMON)
+settings.load_profile("quick")  # --hypothesis-profile=thorough overrides it
+
+
+def _has_opencl():
+    from swrbench.backends.opencl.devices import list_devices
+
+    try:
+        return any(device["fp64"] == "yes" for device in list_devices())
+    except ValueError:
+        return False
+
+
+_COMPONENTS = {
+    "mpi": lambda: importlib.util.find_spec("mpi4py"),
+    "petsc": lambda: importlib.util.find_spec("petsc4py"),
+    "opencl": _has_opencl,
+    "oclgrind": lambda: shutil.which("oclgrind"),
+    "slurm": lambda: shutil.which("slurmctld") and shutil.which("slurmd") and os.geteuid() == 0,
+    "browser": lambda: shutil.which("chromium") or shutil.which("chromium-browser"),
+}
+
+
+@functools.cache
+def _present(component):
+    return bool(_COMPONENTS[component]())
+
+
+def pytest_collection_modifyitems(config, items):
+    if "slow" not in config.option.markexpr:
+        slow = [item for item in items if item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers():
+        if marker.name in _COMPONENTS and not _present(marker.name):
+            pytest.skip(f"needs {marker.name}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("SWRBENCH_NO_SKIPS") == "1":
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(
+    scope="session",
+    params=[pytest.param(name, marks=[pytest.mark.opencl] if name == "opencl" else []) for name in BACKENDS],
+)
+def backend(request):
+    return request.param

@@ -1,0 +1,64 @@
+"""The paper's preconditioned algorithm: classical SWR with P = I - L₀, the matrix of a simpler potential V(x)."""
+
+import numpy as np
+
+from swrbench.algorithms import classical
+from swrbench.algorithms.run import Run
+from swrbench.arrays import Array
+from swrbench.interface.direct import Factorisation
+from swrbench.interface.fixed_point import Map
+from swrbench.interface.krylov import krylov
+from swrbench.interface.stopping import SUCCESSES, Failure, Monitor
+from swrbench.interface.toeplitz import Toeplitz
+from swrbench.problem.definition import Problem
+
+MEAN_POINTS = 32
+# An inner Krylov solve must be this exact, relative to its right-hand side, for P⁻¹ to count as linear.
+INNER_TOLERANCE = 1e-12
+INNER_LIMIT = 20_000
+
+
+def solve(run: Run) -> None:
+    clock = run.chain.clock
+    with clock.phase("preconditioner_build"):
+        simple = _simplified(run.problem, mean=run.settings.preconditioner == "mean")
+        L0 = run.build_matrix(run.make_backend(simple, "preconditioner_build"), "preconditioner_build")
+        inverse = Factorisation(L0) if run.settings.preconditioner_solver == "direct" else _iterative(run, L0)
+
+    def precondition(y: Array) -> Array:
+        run.work["preconditioner_applications"] += 1
+        with clock.phase("preconditioner_apply"):
+            return inverse(y)
+
+    classical.solve(run, precondition)
+
+
+def _simplified(problem: Problem, mean: bool) -> Problem:
+    """The problem with V = 0, or with the time average of V at u = 0."""
+    V = problem.V
+    points, weights = np.polynomial.legendre.leggauss(MEAN_POINTS if V.timed else 1)
+
+    def average(x: Array) -> Array:
+        times = (points + 1) / 2 * problem.final_time
+        total = sum(weight / 2 * V.at(x, t) for t, weight in zip(times, weights, strict=True))
+        return np.nan_to_num(total, posinf=0, neginf=0)
+
+    potential = "0" if not mean else problem.potential if V.static else average
+    return Problem(**problem.as_dict() | {"potential": potential, "initial": "0"})
+
+
+def _iterative(run: Run, L0: Toeplitz) -> Map:
+    """P⁻¹ as in the paper: a Krylov solve from zero."""
+    method, library = run.settings.preconditioner_solver, run.library("inner_")
+
+    def inverse(y: Array) -> Array:
+        (size,) = run.chain.norms(y)
+        if not size:
+            return y
+        monitor = Monitor(INNER_TOLERANCE, INNER_LIMIT)
+        solution = krylov(library, method, L0, y / size, np.zeros_like(y), run.chain, monitor)
+        if monitor.status not in SUCCESSES:
+            raise Failure("breakdown", f'the inner {method} solve failed; use preconditioner_solver "direct"')
+        return solution * size
+
+    return inverse

@@ -1,0 +1,1 @@
+"""The tuned back end: Numba kernels on explicit SIMD vectors."""

@@ -1,0 +1,296 @@
+"""Every compiler and vector trick of the tuned back end, so that the kernels can read like the formulas.
+
+A `Pack` holds one real or complex number per SIMD lane, real and imaginary parts in separate LLVM vectors.
+It mixes with scalars under + - * and `fma`. Numba's own vectoriser leaves these recurrences 2 to 4 times slower.
+"""
+
+import hashlib
+import operator
+import platform
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+def cpu_features() -> str:
+    """The instruction sets that Numba compiles for: the host's, unless NUMBA_CPU_FEATURES says otherwise."""
+    chosen = numba.config.CPU_FEATURES
+    return str(binding.get_host_cpu_features().flatten() if chosen is None else chosen)
+
+
+WIDTH = next((n for name, n in (("+avx512f", 8), ("+avx", 4)) if name in cpu_features().split(",")), 2)
+
+# Numba notices a change to a cached function's own file only, not to the files of what it calls.
+_HERE = Path(__file__).parent
+_SOURCES = hashlib.sha256(
+    b"".join(p.read_bytes() for p in sorted([*_HERE.glob("*.py"), *_HERE.parent.glob("*.py")]))
+)
+# Kernels never allocate, so reference counting (_nrt) is off. No flag allows reordering a sum.
+_FLAGS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep it on disk if any cache folder is writable."""
+    function.__qualname__ += "_" + _SOURCES.hexdigest()[:12]
+    try:
+        return numba.njit(cache=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+    except RuntimeError:
+        return numba.njit(**_FLAGS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+
+
+class Pack(types.Type):
+    def __init__(self, width: int, is_complex: bool) -> None:
+        self.width, self.is_complex = width, is_complex
+        super().__init__(f"Pack({width}, {is_complex})")
+
+
+@register_model(Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pack: Pack) -> None:
+        super().__init__(manager, pack, ir.ArrayType(ir.VectorType(DOUBLE, pack.width), 1 + pack.is_complex))
+
+
+def splat(builder: Any, scalar: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(DOUBLE, width)(ir.Undefined), scalar, INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(INT32, width)(None))
+
+
+def call_intrinsic(builder: Any, name: str, *vectors: Any) -> Any:
+    vector = vectors[0].type
+    signature = ir.FunctionType(vector, [vector] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{vector.count}f64")
+    return builder.call(function, vectors)
+
+
+def vector_at(builder: Any, pointer: Any, index: Any, width: int) -> Any:
+    address = builder.gep(builder.bitcast(pointer, DOUBLE.as_pointer()), [index])
+    return builder.bitcast(address, ir.VectorType(DOUBLE, width).as_pointer())
+
+
+def _is_complex(kind: Any) -> bool:
+    return isinstance(kind, types.Complex) or getattr(kind, "is_complex", False)
+
+
+def _mixed(*kinds: Any) -> Pack | None:
+    """The type of arithmetic on `kinds`, if a Pack is among them."""
+    widths = [kind.width for kind in kinds if isinstance(kind, Pack)]
+    return Pack(widths[0], any(map(_is_complex, kinds))) if widths else None
+
+
+def _parts(context: Any, builder: Any, signature: Any, values: Any) -> list[list[Any]]:
+    """Each operand as [real] or [real, imaginary] vectors."""
+    operands = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if _is_complex(kind) or isinstance(kind, Pack):
+            parts = [builder.extract_value(value, k) for k in range(1 + _is_complex(kind))]
+        else:
+            parts = [context.cast(builder, value, kind, types.float64)]
+        width = signature.return_type.width
+        operands.append(parts if isinstance(kind, Pack) else [splat(builder, part, width) for part in parts])
+    return operands
+
+
+def _add(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
+    sums = [builder.fadd(x, y, flags=["contract"]) for x, y in zip(a, b, strict=False)]
+    return sums + a[len(sums) :] + b[len(sums) :]
+
+
+def _negative(builder: Any, a: list[Any]) -> list[Any]:
+    return [builder.fneg(part) for part in a]
+
+
+def _fma(builder: Any, a: list[Any], b: list[Any], addend: Any = ()) -> list[Any]:
+    total = dict(enumerate(addend))
+    for j, y in enumerate(b):
+        for i, x in enumerate(a):
+            part, x = (i + j) % 2, builder.fneg(x) if i + j == 2 else x
+            if part in total:
+                total[part] = call_intrinsic(builder, "fmuladd", x, y, total[part])
+            else:
+                total[part] = builder.fmul(x, y, flags=["contract"])
+    return [total[part] for part in sorted(total)]
+
+
+def _reciprocal(builder: Any, a: list[Any]) -> list[Any]:
+    scale = builder.fdiv(a[0].type(1.0), _fma(builder, a[:1], a[:1], _fma(builder, a[1:], a[1:]))[0])
+    return _fma(builder, [a[0], builder.fneg(a[1])], [scale])
+
+
+def _operation(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
+    return lambda context, builder, signature, values: cgutils.pack_array(
+        builder, emit(builder, *_parts(context, builder, signature, values))
+    )
+
+
+for _symbol, _emit in (
+    (operator.add, _add),
+    (operator.sub, lambda builder, a, b: _add(builder, a, _negative(builder, b))),
+    (operator.mul, _fma),
+):
+    type_callable(_symbol)(lambda context: lambda a, b: _mixed(a, b))
+    for _kinds in ((Pack, Pack), (Pack, types.Number), (types.Number, Pack)):
+        lower_builtin(_symbol, *_kinds)(_operation(_emit))
+type_callable(operator.neg)(lambda context: lambda a: _mixed(a))
+lower_builtin(operator.neg, Pack)(_operation(_negative))
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in as many fused instructions as a * b has real products."""
+    result: Any = _mixed(a, b, c)
+    return result(a, b, c), _operation(_fma)
+
+
+@intrinsic
+def reciprocal(typing: Any, a: Any) -> Any:
+    """1 / a for a complex pack whose modulus is between 1e-150 and 1e150."""
+    return a(a), _operation(_reciprocal)
+
+
+@intrinsic
+def select(typing: Any, test: Any, yes: Any, no: Any) -> Any:
+    """`yes` in the lanes where `test` is not zero, else `no`."""
+
+    def emit(builder: Any, test: list[Any], yes: list[Any], no: list[Any]) -> list[Any]:
+        mask = builder.fcmp_ordered("!=", test[0], test[0].type(None))
+        return [builder.select(mask, a, b) for a, b in zip(yes, no, strict=True)]
+
+    return yes(test, yes, no), _operation(emit)
+
+
+@intrinsic
+def total(typing: Any, a: Any) -> Any:
+    """The sum over the lanes of a complex pack."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums = []
+        for part in range(2):
+            terms = [
+                builder.extract_element(builder.extract_value(values[0], part), INT32(k))
+                for k in range(a.width)
+            ]
+            while len(terms) > 1:
+                terms = list(map(builder.fadd, terms[: len(terms) // 2], terms[len(terms) // 2 :]))
+            sums.append(terms[0])
+        return cgutils.make_anonymous_struct(builder, sums)
+
+    return types.complex128(a), emit
+
+
+def _memory(width: int) -> SimpleNamespace:
+    """Loads and stores of packs. Positions count elements from the start of a contiguous array."""
+
+    def places(context: Any, builder: Any, signature: Any, values: Any, count: int) -> list[Any]:
+        array, position = signature.args[0], context.cast(builder, values[1], signature.args[1], types.int64)
+        data = builder.gep(context.make_array(array)(context, builder, values[0]).data, [position])
+        return [vector_at(builder, data, INT64(k * width), width) for k in range(count)]
+
+    def shuffle(builder: Any, parts: list[Any], order: Any) -> Any:
+        return builder.shuffle_vector(*parts, ir.VectorType(INT32, width)(list(order)))
+
+    def reader(is_complex: bool) -> Any:
+        @intrinsic
+        def load(typing: Any, array: Any, position: Any) -> Any:
+            def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                parts = [
+                    builder.load(p, align=8)
+                    for p in places(context, builder, signature, values, 1 + is_complex)
+                ]
+                if _is_complex(array.dtype):
+                    parts = [shuffle(builder, parts, range(k, 2 * width, 2)) for k in range(2)]
+                return cgutils.pack_array(builder, parts)
+
+            return Pack(width, is_complex)(array, position), emit
+
+        return load
+
+    @intrinsic
+    def store(typing: Any, array: Any, position: Any, pack: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            parts = [builder.extract_value(values[2], k) for k in range(1 + pack.is_complex)]
+            if _is_complex(array.dtype):
+                order = [k // 2 + k % 2 * width for k in range(2 * width)]
+                parts = [shuffle(builder, parts, order[:width]), shuffle(builder, parts, order[width:])]
+            for part, place in zip(
+                parts, places(context, builder, signature, values, len(parts)), strict=True
+            ):
+                builder.store(part, place, align=8)
+            return context.get_dummy_value()
+
+        return types.none(array, position, pack), emit
+
+    @intrinsic
+    def spread(typing: Any, scalar: Any) -> Any:
+        return Pack(width, _is_complex(scalar))(scalar), _operation(lambda builder, parts: parts)
+
+    # `load` reads a real and an imaginary plane of a real array, or consecutive elements of a complex one.
+    return SimpleNamespace(
+        lanes=width, load=reader(True), load_real=reader(False), store=store, spread=spread
+    )
+
+
+SINGLE = _memory(WIDTH)
+# Two registers a value, for recurrences so long that one chain would leave the processor waiting.
+PAIRED = _memory(2 * WIDTH)
+
+
+@intrinsic
+def call_potential(typing: Any, address: Any, uniforms: Any, fields: Any, v: Any, W: Any, rows: Any) -> Any:
+    """Call `double f(double *uniforms, double *fields, double *v, double *W, int64 rows)` at `address`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arrays = zip(signature.args[1:5], values[1:5], strict=True)
+        pointers = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        prototype = ir.FunctionType(DOUBLE, [DOUBLE.as_pointer()] * 4 + [INT64])
+        return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), [*pointers, values[5]])
+
+    return types.float64(types.int64, uniforms, fields, v, W, types.int64), emit
+
+
+def emit_mode_switch(builder: Any, machine: str, keep: Any, bits: Any) -> Any:
+    """Set the floating-point control register to (old & keep) | bits, and return the old value."""
+
+    def call(name: str, result: Any, *arguments: Any) -> Any:
+        prototype = ir.FunctionType(result, [argument.type for argument in arguments])
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
+
+    if machine in ("x86_64", "amd64"):
+        slot = cgutils.alloca_once(builder, INT32)
+        address = builder.bitcast(slot, cgutils.voidptr_t)
+        call("llvm.x86.sse.stmxcsr", ir.VoidType(), address)
+        old = builder.zext(builder.load(slot), INT64)
+        builder.store(builder.trunc(builder.or_(builder.and_(old, keep), bits), INT32), slot)
+        call("llvm.x86.sse.ldmxcsr", ir.VoidType(), address)
+        return old
+    if machine in ("aarch64", "arm64"):
+        old = call("llvm.aarch64.get.fpcr", INT64)
+        call("llvm.aarch64.set.fpcr", ir.VoidType(), builder.or_(builder.and_(old, keep), bits))
+        return old
+    return INT64(0)  # elsewhere denormals stay: slower, and no less right
+
+
+_MACHINE = platform.machine().lower()
+# Flush-to-zero and denormals-are-zero on x86-64; the one bit that does both on aarch64.
+FLUSH_DENORMALS = 0x8040 if _MACHINE in ("x86_64", "amd64") else 1 << 24
+
+
+@intrinsic
+def switch_mode(typing: Any, keep: Any, bits: Any) -> Any:
+    """`old = switch_mode(-1, FLUSH_DENORMALS)` flushes on this thread, and `switch_mode(0, old)` restores."""
+    return types.int64(
+        types.int64, types.int64
+    ), lambda context, builder, signature, values: emit_mode_switch(builder, _MACHINE, *values)

@@ -1,0 +1,57 @@
+"""Whether a solve's answer is right. Each rank needs only its own part of the solution."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from swrbench.algorithms.result import Result
+from swrbench.arrays import Array
+from swrbench.backends.base import BLOCK
+from swrbench.checks.check import Check
+from swrbench.interface.chain import Chain
+from swrbench.problem.definition import Problem
+from swrbench.problem.observables import mass
+
+
+def agreement_bound(problem: Problem) -> float:
+    """How far two right solutions on one mesh may lie apart, relative to max |u|.
+
+    The iteration's default tolerance leaves well under 1e-9. Beyond that, a plain LU factorisation rounds a
+    diagonal of size 2a/dx to within ε, which acts as a potential of up to ε a/dx² for the whole time T.
+    """
+    return 1e-9 + float(np.finfo(float).eps) * problem.kinetic * problem.final_time / problem.dx**2
+
+
+def conserves_mass(problem: Problem) -> bool:
+    return not (problem.V.is_complex or problem.boundary.startswith("absorbing"))
+
+
+def _relative(value: float, scale: float) -> float:
+    return float(value / scale) if scale else 0.0 if value == 0 else math.inf
+
+
+def check_solution(problem: Problem, result: Result, reference: Array, comm: Any = None) -> list[Check]:
+    """Collective. `result` is from `gather=False`, and `reference` is the comparison on the same nodes."""
+    if reference.shape != result.u.shape:
+        raise ValueError(f"the comparison has {reference.size} nodes, and the solution {result.u.size}")
+    conserved = conserves_mass(problem)
+    masses, largest = np.zeros(3), np.zeros(3)
+    with np.errstate(all="ignore"):
+        for first in range(0, len(result.u) - 1, BLOCK):
+            u, other = (np.asarray(state[first : first + BLOCK + 1]) for state in (result.u, reference))
+            initial = problem.initial_state(result.first_node + first + np.arange(len(u)))
+            masses += [mass(state, problem.dx) for state in (u, other, initial)]
+            largest = np.maximum(largest, [abs(u - other).max(), abs(other).max(), abs(initial).max()])
+    chain = Chain(comm)
+    (final, compared, began), (distance, *sizes) = chain.sum(masses), chain.max(largest)
+    # The initial size counts too: an absorbed solution ends far below the errors made on the way.
+    size, bound = max(sizes), agreement_bound(problem)
+    expected = began if conserved else compared
+    drift = _relative(abs(final - expected), max(expected, began))
+    return [
+        Check("not converged", float(not result.converged), 0.0),
+        Check("mass drift" if conserved else "mass against the reference's", drift, bound),
+        Check("jump at interfaces", _relative(result.jump, size), bound),
+        Check("distance to the reference", _relative(distance, size), bound),
+    ]

@@ -1,0 +1,75 @@
+"""When an iteration ends, and why. Every rank sees the same norms, so all decide alike."""
+
+import math
+from collections.abc import Callable
+
+SUCCESSES = ("converged", "rounding-floor")
+# A residual below FLOOR·‖g‖ that has stopped shrinking is rounding error. A plateau higher up is not: the
+# classical iteration sits on one while the wave crosses the subdomains.
+FLOOR = 1e-11
+PATIENCE = 3
+# Growth by this factor has wiped out half the digits of g.
+DIVERGENCE = 1e8
+
+
+class Failure(ArithmeticError):
+    """Ends a solve at once, on all ranks together."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Monitor:
+    """Holds the residual history, and applies the rule ‖residual‖₂ < tol with its exceptions.
+
+    `status` is None while the iteration should go on. Divergence and NaN raise `Failure`.
+    """
+
+    def __init__(self, tol: float, limit: int, progress: Callable[[str], None] = lambda text: None) -> None:
+        self.tol, self.limit, self._progress = tol, limit, progress
+        self.residuals: list[float] = []
+        self.status: str | None = None
+        self.message = ""
+        self._first: float | None = None
+        self._best, self._stale = math.inf, 0
+
+    @property
+    def remaining(self) -> int:
+        return self.limit - len(self.residuals)
+
+    def record(self, residual: float) -> None:
+        """Count one iteration."""
+        self.residuals.append(float(residual))
+        self._progress(f"iteration {len(self.residuals)}, residual {residual:.1e}")
+        self._guard(residual)
+
+    def _guard(self, residual: float) -> None:
+        count = len(self.residuals)
+        if math.isnan(residual):
+            raise Failure("not-finite", f"the residual is NaN at iteration {count}")
+        if self._first is None:
+            self._first = residual
+        if residual > DIVERGENCE * self._first or math.isinf(residual):
+            raise Failure(
+                "diverged",
+                f"the residual grew from {self._first:.1e} to {residual:.1e} in {count} iterations; "
+                "try another condition, interface solver or number of subdomains",
+            )
+
+    def judge(self, residual: float, size: float, patience: int = PATIENCE) -> bool:
+        """Whether to stop, given a true residual and ‖g‖. The floor takes `patience` calls without a gain."""
+        self._guard(residual)
+        self._stale = 0 if residual < self._best else self._stale + 1
+        self._best = min(self._best, residual)
+        summary = f"after {len(self.residuals)} iterations, with a residual of {residual:.1e}"
+        if residual < self.tol:
+            self.status, self.message = "converged", f"converged {summary}"
+        elif self._stale >= patience and residual <= FLOOR * size:
+            self.status, self.message = "rounding-floor", f"converged to the rounding floor {summary}"
+        elif self.remaining <= 0:
+            self.status = "iteration-limit"
+            self.message = (
+                f"reached the iteration limit {summary}; raise max_iterations, or try another method"
+            )
+        return self.status is not None
