@@ -30,8 +30,9 @@ class Estimate:
         return self.spread > NOISY
 
     def overlaps(self, other: "Estimate") -> bool:
-        """Whether the two are a tie. A single timing has no interval, so it is told apart from nothing."""
-        return min(self.repeats, other.repeats) < 2 or (self.low <= other.high and other.low <= self.high)
+        """Whether the two are a tie. A single timing has no interval, and is given a margin of NOISY."""
+        margin = 1 + NOISY if min(self.repeats, other.repeats) < 2 else 1
+        return self.low <= other.high * margin and other.low <= self.high * margin
 
     def __mul__(self, factor: float) -> "Estimate":
         return Estimate(

@@ -41,9 +41,9 @@ def write_report(
         with about(prices):
             priced, conclusions = costs.costs(collection, table, deadline, work)
         sections.append(priced)
-    several = len(collection.systems) > 1
-    sections += [speedup.scaling(collection, sweeps), solvers.solver_times(collection)]
-    sections.insert(1 if several else len(sections), comparison.side_by_side(collection))
+    measured = [speedup.scaling(collection, sweeps), solvers.solver_times(collection)]
+    rivals = [comparison.side_by_side(collection)]
+    sections += rivals + measured if len(collection.systems) > 1 else measured + rivals
     sections += [
         solvers.phases(collection),
         kernel.roofline(collection),

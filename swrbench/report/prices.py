@@ -43,14 +43,14 @@ class Prices:
     rows: list[Price]
 
     def of(self, machine: str) -> Price | None:
-        return next((row for row in self.rows if fold(row.machine) == fold(machine)), None)
+        return next((row for row in self.rows if _key(row.machine) == _key(machine)), None)
 
 
 def read_prices(path: Path) -> Prices:
     """Columns for the machine, its price per node-hour and optionally its watts a node, in any order."""
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: save the sheet as CSV")
-    text = unicodedata.normalize("NFKC", read_text(path))
+    text = read_text(path)
     with about(path):
         delimiter, header, columns, rows = _table(text)
         table = [(line, {key: cells[index] for key, index in columns.items()}) for line, cells in rows]
@@ -67,13 +67,17 @@ def read_prices(path: Path) -> Prices:
                     raise InputError("the machine has no name")
                 price, currency = _price(row["price"], mark)
                 entry = Price(row["machine"], price, _watts(row.get("watts", ""), mark, bool(kilowatts)))
-                if prices.setdefault(fold(entry.machine), entry) != entry:
+                if prices.setdefault(_key(entry.machine), entry) != entry:
                     raise InputError(f"{show(entry.machine)} is listed twice, with different values")
                 currencies += [currency, row.get("currency", "")]
         used = list(dict.fromkeys(_CODES.get(name.upper(), name) for name in currencies if name))
         if len(used) > 1:
             raise InputError(f"prices are in {listing(used)}; convert them to one currency")
         return Prices("".join(used), list(prices.values()))
+
+
+def _key(machine: str) -> str:
+    return fold(unicodedata.normalize("NFKC", machine))
 
 
 def _words(heading: str) -> str:

@@ -17,7 +17,7 @@ def test_the_faster_machine_is_named_on_work_that_both_did(report):
 
 @pytest.mark.parametrize(
     ("alpha", "beta", "cause"),
-    [([1.0, 1.05, 1.1], [1.09, 1.12, 1.15], "their intervals overlap"), ([1.0], [2.0], "a single timing")],
+    [([1.0, 1.05, 1.1], [1.09, 1.12, 1.15], "their intervals overlap"), ([1.0], [1.15], "a single timing")],
 )
 def test_a_difference_inside_the_intervals_is_a_tie(report, alpha, beta, cause):
     made = report([record(alpha)], [record(beta, machine="Beta")])
@@ -40,6 +40,13 @@ def test_different_work_is_not_ranked_and_the_report_says_why(report, change, re
     assert "cannot be ranked" in made.text
     assert reason in made["side-by-side"]
     assert "as long" not in made["side-by-side"]
+
+
+def test_a_single_timing_does_not_hide_a_large_difference(report):
+    assert (
+        "no interval, n = 1 20.0× as long"
+        in report([reference(2), reference([40], "lapack")])["side-by-side"]
+    )
 
 
 def test_back_ends_of_one_machine(report):

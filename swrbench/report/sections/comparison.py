@@ -17,7 +17,7 @@ def ranking(timings: Mapping[str, Estimate]) -> str:
     (first, best), *others = sorted(timings.items(), key=lambda item: item[1].median)
     if tied := [name for name, time in others if time.overlaps(best)]:
         single = min(timings[name].repeats for name in (first, *tied)) < 2
-        cause = "a single timing cannot separate them" if single else "their intervals overlap"
+        cause = "a single timing cannot show so small a difference" if single else "their intervals overlap"
         return f"{listing([first, *tied])} tie: {cause}"
     second, time = others[0]
     return (
