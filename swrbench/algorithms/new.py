@@ -16,5 +16,4 @@ def solve(run: Run) -> None:
     else:
         g = run.krylov(L, d)
 
-    del L
     run.sweep(g, last=True)

@@ -7,7 +7,10 @@ SUCCESSES = ("converged", "rounding-floor")
 # A residual below FLOOR·‖g‖ that has stopped shrinking is rounding error. A plateau higher up is not: the
 # classical iteration sits on one while the wave crosses the subdomains.
 FLOOR = 1e-11
+# "Stopped" means: over the last tenth of the iterations, and at least PATIENCE of them, the best residual
+# fell at under STALLED times its average rate. A slow but steady iteration therefore goes on.
 PATIENCE = 3
+STALLED = 0.1
 # Growth by this factor has wiped out half the digits of g.
 DIVERGENCE = 1e8
 
@@ -32,7 +35,7 @@ class Monitor:
         self.status: str | None = None
         self.message = ""
         self._first: float | None = None
-        self._best, self._stale = math.inf, 0
+        self._best: list[float] = []
 
     @property
     def remaining(self) -> int:
@@ -58,14 +61,13 @@ class Monitor:
             )
 
     def judge(self, residual: float, size: float, patience: int = PATIENCE) -> bool:
-        """Whether to stop, given a true residual and ‖g‖. The floor takes `patience` calls without a gain."""
+        """Whether to stop, given a true residual and ‖g‖."""
         self._guard(residual)
-        self._stale = 0 if residual < self._best else self._stale + 1
-        self._best = min(self._best, residual)
+        self._best.append(min([residual, *self._best[-1:]]))
         summary = f"after {len(self.residuals)} iterations, with a residual of {residual:.1e}"
         if residual < self.tol:
             self.status, self.message = "converged", f"converged {summary}"
-        elif self._stale >= patience and residual <= FLOOR * size:
+        elif residual <= FLOOR * size and self._stalled(patience):
             self.status, self.message = "rounding-floor", f"converged to the rounding floor {summary}"
         elif self.remaining <= 0:
             self.status = "iteration-limit"
@@ -73,3 +75,10 @@ class Monitor:
                 f"reached the iteration limit {summary}; raise max_iterations, or try another method"
             )
         return self.status is not None
+
+    def _stalled(self, patience: int) -> bool:
+        best, window = self._best, max(patience, len(self._best) // 10)
+        if len(best) <= window:
+            return False
+        recent, overall = (math.log(best[-1 - span] / best[-1]) / span for span in (window, len(best) - 1))
+        return recent <= STALLED * overall
