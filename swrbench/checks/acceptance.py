@@ -1,0 +1,103 @@
+"""Acceptance checks of a back end and of MPI, shared by `verify`, `bench` and the verification suite."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from swrbench.algorithms.driver import solve
+from swrbench.algorithms.inspection import InterfaceProblem
+from swrbench.algorithms.result import Result
+from swrbench.arrays import Array
+from swrbench.checks.check import Check
+from swrbench.checks.exact import EXACT
+from swrbench.checks.solution import check_solution
+from swrbench.conditions import EXAMPLES, parse_condition
+from swrbench.errors import SolverWarning
+from swrbench.problem.definition import Problem
+
+# One case for each kind of potential, with the method that suits it.
+METHODS: dict[str, dict[str, Any]] = {
+    "harmonic": {"algorithm": "new"},
+    "ramp": {"algorithm": "preconditioned", "interface": "gmres"},
+    "soliton": {"algorithm": "classical"},
+}
+DX, DT = 0.024, 0.005
+SUBDOMAINS = 7  # does not divide the 1000 cells, nor do two or three ranks divide it
+ORDER_BOUND = 0.1
+# Extrapolation from two meshes cancels the error of order 2, below 1e-3 here, and leaves about its square.
+EXTRAPOLATED_BOUND = 2e-6
+# A sweep has no iteration to stop but the inner nonlinear one, at 1e-13 in each step.
+SWEEP_BOUND = 1e-10
+
+
+def distance(u: Array, truth: Array) -> float:
+    """The largest difference, relative to the largest value of `truth`."""
+    return float(abs(u - truth).max() / abs(truth).max())
+
+
+def backend_checks(backend: str) -> Iterator[Check]:
+    """One back end against closed forms and against another, for V(x), V(t,x) and f(u). Serial."""
+    other = "cpu" if backend == "lapack" else "lapack"
+    for case, method in METHODS.items():
+        yield from _named(case, _closed_form(case, backend))
+        problem = EXACT[case].problem(DX, DT)
+        result = _solve(problem, backend=backend, subdomains=SUBDOMAINS, **method)
+        reference = _solve(problem, algorithm="reference", backend=other)
+        yield from _named(f"{case}, {method['algorithm']}", check_solution(problem, result, reference.u))
+        gap = _sweep_gap(case, backend, other)
+        yield Check(f"{case}: a sweep under each condition, against {other}", gap, SWEEP_BOUND)
+
+
+def rank_checks(comm: Any, backend: str = "cpu") -> Iterator[Check]:
+    """Collective. Solves spread over the ranks of `comm`, against each rank's own serial ones."""
+    for case, method in METHODS.items():
+        problem = EXACT[case].problem(DX, DT)
+        settings = method | {"backend": backend, "subdomains": max(SUBDOMAINS, comm.size)}
+        result = _solve(problem, comm=comm, gather=False, **settings)
+        reference = _solve(problem, algorithm="reference", backend="lapack")
+        own = reference.u[result.first_node :][: len(result.u)]
+        yield from _named(f"{case}, {method['algorithm']}", check_solution(problem, result, own, comm))
+
+
+def _named(prefix: str, checks: Iterator[Check] | list[Check]) -> Iterator[Check]:
+    return (replace(check, name=f"{prefix}: {check.name}") for check in checks)
+
+
+def _solve(problem: Problem, **settings: Any) -> Result:
+    """A failure shows in the checks, so it needs no warning."""
+    with warnings.catch_warnings(action="ignore", category=SolverWarning):
+        return solve(problem, threads=1, max_iterations=100, **settings)
+
+
+def _closed_form(case: str, backend: str) -> Iterator[Check]:
+    exact = EXACT[case]
+    problems = exact.problem(DX, DT), exact.problem(DX / 2, DT / 2)
+    coarse, fine = (_solve(problem, algorithm="reference", backend=backend).u for problem in problems)
+    fine, truth = fine[::2], exact.at_end(problems[0])
+    order = math.log2(distance(coarse, truth) / distance(fine, truth))
+    yield Check("|order of convergence - 2|", abs(order - 2), ORDER_BOUND)
+    extrapolated = (4 * fine - coarse) / 3
+    yield Check("extrapolated distance to the closed form", distance(extrapolated, truth), EXTRAPOLATED_BOUND)
+
+
+def _sweep_gap(case: str, backend: str, other: str) -> float:
+    """R g from two back ends. A wrong operator still converges to the right u, so only this can show it."""
+    problem = EXACT[case].problem(dx=0.04, dt=0.005, final_time=0.06, reach=2)
+    gaps = []
+    for condition in EXAMPLES:
+        if problem.V.nonlinear and parse_condition(condition).operator(1.0, 1).slope:
+            continue
+        ours, theirs = (
+            InterfaceProblem(problem, subdomains=3, condition=condition, backend=name)
+            for name in (backend, other)
+        )
+        g = np.exp(1j * np.arange(ours.size) ** 2)
+        try:
+            gaps.append(distance(ours.R(g), theirs.R(g)))
+        except ArithmeticError:
+            return math.nan
+    return float(np.max(gaps))
