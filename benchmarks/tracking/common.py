@@ -1,0 +1,100 @@
+"""What the benchmarks share: their problems, and the check that fails a benchmark with a wrong answer."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numba
+import numpy as np
+
+from swrbench import InputError, load_case, solve
+from swrbench.algorithms.driver import resolve, warm_up
+from swrbench.algorithms.settings import Settings
+from swrbench.backends import load_backend
+from swrbench.checks.solution import check_solution
+
+CASES = {"V(x)": "harmonic", "V(t,x)": "ramp", "f(u)": "soliton"}
+
+# asv forks every benchmark from one process that has imported this file. Starting Numba here saves each of
+# them that time.
+load_backend("cpu")
+numba.njit(lambda: None)()
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A built-in case on a given mesh, cut short after `steps`."""
+
+    case: str
+    dx: float
+    steps: int
+    subdomains: int
+
+    @property
+    def problem(self):
+        return load_case(self.case, dx=self.dx, final_time=self.steps * 1e-3)
+
+    @property
+    def reference_file(self):
+        """In the working directory, which asv shares between a `setup_cache` and its benchmarks."""
+        return Path(f"{self.case}-{self.dx}-{self.steps}.npy")
+
+    def store_reference(self):
+        """From the plain back end, so that a fault in the tuned ones cannot vouch for itself."""
+        if not self.reference_file.exists():
+            np.save(self.reference_file, solve(self.problem, "reference", backend="lapack").u)
+
+    def prepare(self, **settings):
+        """The keywords of a one-thread `solve`, with its kernels loaded."""
+        keywords = {"subdomains": self.subdomains, "threads": 1} | settings
+        warm_up(self.problem, resolve(self.problem, Settings(**keywords)))
+        return keywords
+
+    def verify(self, result, comm=None):
+        """The harness's checks by name. Raises if one fails: asv would take a NaN for a skip."""
+        nodes = slice(result.first_node, result.first_node + len(result.u))
+        checks = check_solution(
+            self.problem, result, np.load(self.reference_file, mmap_mode="r")[nodes], comm
+        )
+        if failures := [str(check) for check in checks if not check.passed]:
+            raise AssertionError(f"wrong answer: {'; '.join(failures)}")
+        return {check.name: check.value for check in checks}
+
+
+def is_present(backend):
+    """False for OpenCL without a double-precision device. One that is there and fails is never a skip."""
+    if backend != "opencl":
+        return True
+    from swrbench.backends.opencl.devices import list_devices
+
+    try:
+        return any(device["fp64"] == "yes" for device in list_devices())
+    except InputError:
+        return False
+
+
+class Timed:
+    """Eight samples in all: with under seven a side, asv calls no difference significant."""
+
+    # Raise it when a workload changes. Without it, any edit to a benchmark would discard its history.
+    version = "1"
+    rounds = 2
+    repeat = 4
+    number = 1
+    warmup_time = 0
+
+
+class Checked:
+    """One solve in each sample. asv calls `teardown` after every sample, outside what it measures."""
+
+    def begin(self, workload, **settings):
+        if not is_present(settings.get("backend")):
+            raise NotImplementedError("no OpenCL device")  # asv's way to skip
+        self.keywords = workload.prepare(**settings)
+        self.workload, self.problem = workload, workload.problem
+
+    def solve(self):
+        self.result = solve(self.problem, **self.keywords)
+
+    def teardown(self, *parameters):
+        if result := vars(self).pop("result", None):
+            self.workload.verify(result)

@@ -1,0 +1,86 @@
+"""Time and peak memory of whole solves, on one thread."""
+
+from itertools import product
+
+from swrbench.algorithms.settings import ALGORITHMS
+from swrbench.backends import BACKENDS
+from swrbench.interface import INTERFACE_SOLVERS
+
+from .common import CASES, Checked, Timed, Workload, is_present
+
+# Sized so that a solve takes tenths of a second.
+TUNED = {
+    "V(x)": Workload("harmonic", 4e-4, 50, 64),
+    "V(t,x)": Workload("ramp", 1e-3, 50, 64),
+    "f(u)": Workload("soliton", 2e-3, 50, 64),
+}
+SMALL = {kind: Workload(case, 4e-3, 10, 8) for kind, case in CASES.items()}
+# Enough cells to stand out from the interpreter's own memory, and few steps.
+LARGE = {kind: Workload(case, 2e-4, 2, 8) for kind, case in CASES.items()}
+MANY_SUBDOMAINS = Workload("harmonic", 4e-3, 100, 100)
+
+
+class EverySolver(Checked):
+    params = (list(CASES), list(ALGORITHMS), list(BACKENDS))
+    param_names = ("potential", "algorithm", "backend")
+    skip_params = tuple(product(("V(t,x)", "f(u)"), ["new"], BACKENDS))
+
+
+class Time(Timed, EverySolver):
+    def setup_cache(self):
+        for workload in (*TUNED.values(), *SMALL.values()):
+            workload.store_reference()
+
+    def setup(self, potential, algorithm, backend):
+        self.begin((TUNED if backend == "cpu" else SMALL)[potential], algorithm=algorithm, backend=backend)
+
+    def time_solve(self, potential, algorithm, backend):
+        self.solve()
+
+
+class Memory(EverySolver):
+    version = "1"
+
+    def setup_cache(self):
+        for workload in LARGE.values():
+            workload.store_reference()
+            for backend in filter(is_present, BACKENDS):  # here, so that no peak is the compiler's
+                workload.prepare(algorithm="preconditioned", backend=backend)
+
+    def setup(self, potential, algorithm, backend):
+        self.begin(LARGE[potential], algorithm=algorithm, backend=backend)
+
+    def peakmem_solve(self, potential, algorithm, backend):
+        self.solve()
+
+
+class Interface(Timed, Checked):
+    """`new` on small subdomains, where the interface problem is most of the work."""
+
+    params = (list(INTERFACE_SOLVERS),)
+    param_names = ("interface",)
+
+    def setup_cache(self):
+        MANY_SUBDOMAINS.store_reference()
+
+    def setup(self, interface):
+        self.begin(MANY_SUBDOMAINS, algorithm="new", interface=interface)
+
+    def time_solve(self, interface):
+        self.solve()
+
+
+class Conditions(Timed, Checked):
+    """`new` makes the same sweeps with every condition, so a slow path in one of them shows."""
+
+    params = (["potential:4", "gauge:4", "pade:4:50", "robin:20"],)
+    param_names = ("condition",)
+
+    def setup_cache(self):
+        TUNED["V(x)"].store_reference()
+
+    def setup(self, condition):
+        self.begin(TUNED["V(x)"], algorithm="new", condition=condition)
+
+    def time_solve(self, condition):
+        self.solve()
