@@ -34,6 +34,7 @@ _COMPONENTS = {
     "opencl": _has_opencl,
     "oclgrind": lambda: shutil.which("oclgrind"),
     "slurm": lambda: shutil.which("slurmctld") and shutil.which("slurmd") and os.geteuid() == 0,
+    "tmpfs": lambda: os.system("unshare -rm true 2>/dev/null") == 0,
     "browser": lambda: shutil.which("chromium") or shutil.which("chromium-browser"),
 }
 
