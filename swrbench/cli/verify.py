@@ -1,0 +1,145 @@
+"""`swrbench verify`: acceptance checks of an installation.
+
+Each back end, and MPI, is checked in a process of its own, where it may crash or hang. That process is
+`python -m swrbench.cli.verify BACKEND RANKS`, and it prints a line of JSON for each check.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict
+
+from swrbench.backends import BACKENDS
+from swrbench.checks.check import Check
+from swrbench.errors import InputError, choose
+
+_TIME_LIMIT = 600
+_MARK = "swrbench check "
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--backend", metavar="NAME", help="check only this one, which must be there (default: each one found)"
+    )
+    add(
+        "--ranks", metavar="COUNT", help="for the MPI checks; 1 leaves them out (default: 2, if MPI is found)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from swrbench.harness.launch import launched_size, missing_mpi, mpiexec_words
+    from swrbench.problem.parser import integer
+
+    asked = None if arguments.backend is None else choose("backend", arguments.backend, BACKENDS)
+    ranks = None if arguments.ranks is None else integer("--ranks", arguments.ranks)
+    if (launched_size() or 1) > 1:
+        return _as_rank(asked or "cpu", ranks)
+    mpiexec_words(ranks or 1)  # refuses now, if it must
+
+    passed, unchecked = [], []
+    for backend in [asked] if asked else BACKENDS:
+        checks, cause, missing = _launch(backend, 1)
+        if missing and asked:
+            raise InputError(missing)
+        if missing:
+            unchecked.append(f"{backend}: {missing}")
+        else:
+            passed += _show(f"back end {backend}", checks, cause)
+    if ranks is None and (cause := missing_mpi()):
+        unchecked.append(f"MPI: {cause}")
+    elif ranks != 1:
+        passed += _show(f"MPI, {ranks or 2} ranks", *_launch(asked or "cpu", ranks or 2)[:2])
+    for line in unchecked:
+        print(f"not checked, {line}")
+    return _conclude(passed)
+
+
+def _as_rank(backend: str, ranks: int | None) -> int:
+    """Under the user's own mpiexec or srun: the MPI checks alone, on all of its ranks."""
+    from swrbench.checks.acceptance import rank_checks
+    from swrbench.harness.launch import abort_on_error, world
+
+    comm = world(ranks)
+    with abort_on_error(comm):
+        checks = list(rank_checks(comm, backend))
+    return 0 if comm.rank else _conclude(_show(f"MPI, {comm.size} ranks", checks))
+
+
+def _launch(backend: str, ranks: int) -> tuple[list[Check], str | None, str | None]:
+    """The checks that were made, what cut them short, and what is missing to make any."""
+    from swrbench.harness.launch import explain, run_ranks
+
+    print(f"checking {backend}" + f" on {ranks} ranks" * (ranks > 1), file=sys.stderr, flush=True)
+    words = ["-P", "-m", "swrbench.cli.verify", backend, str(ranks)]
+    try:
+        done = run_ranks(ranks, words, time_limit=_TIME_LIMIT, capture=True)
+    except subprocess.TimeoutExpired:
+        return [], f"no answer in {_TIME_LIMIT} s", None
+    said = [json.loads(line.partition(_MARK)[2]) for line in done.stdout.splitlines() if _MARK in line]
+    checks = [Check(**fields) for fields in said if isinstance(fields, dict)]
+    missing = next((text for text in said if isinstance(text, str)), None)
+    if done.returncode:
+        others = [line for line in done.stdout.splitlines() if _MARK not in line]
+        return checks, explain(done.returncode, "\n".join([*others, done.stderr])), None
+    return checks, None if checks else missing or "no check was reported", missing
+
+
+def _show(title: str, checks: list[Check], cause: str | None = None) -> list[bool]:
+    """Print a table, and return whether each of its lines passed."""
+    width = max([len(title), *(len(check.name) + 2 for check in checks)])
+    print(f"{title:{width}}  {'measured':>9}  {'bound':>8}")
+    for check in checks:
+        word = "ok" if check.passed else "FAILED"
+        print(f"{'  ' + check.name:{width}}  {check.value:9.1e}  {check.bound:8.1e}  {word}")
+    print(f"  FAILED: {cause}\n" if cause else "", flush=True)
+    return [check.passed for check in checks] + [False] * bool(cause)
+
+
+def _conclude(passed: list[bool]) -> int:
+    if all(passed):
+        print(f"all {len(passed)} checks passed")
+        return 0
+    print(f"swrbench: {passed.count(False)} of {len(passed)} checks failed", file=sys.stderr)
+    return 1
+
+
+def _missing_device() -> str | None:
+    from swrbench.backends.opencl.devices import list_devices
+
+    try:
+        devices = list_devices()
+    except InputError as error:
+        return str(error)
+    return None if any(device["fp64"] == "yes" for device in devices) else "no device has double precision"
+
+
+def _report(checks: Iterable[Check]) -> None:
+    for check in checks:
+        print(_MARK + json.dumps(asdict(check)), flush=True)
+
+
+def _work(backend: str, ranks: int) -> None:
+    from swrbench.checks.acceptance import backend_checks, rank_checks
+    from swrbench.harness.launch import abort_on_error, world
+
+    if ranks > 1:
+        comm = world(ranks)
+        with abort_on_error(comm):
+            checks = list(rank_checks(comm, backend))
+        _report([] if comm.rank else checks)
+    elif backend == "opencl" and (missing := _missing_device()):
+        print(_MARK + json.dumps(missing))
+    else:
+        _report(backend_checks(backend))
+
+
+if __name__ == "__main__":
+    from swrbench.harness.launch import describe
+
+    try:
+        _work(sys.argv[1], int(sys.argv[2]))
+    except Exception as error:
+        sys.exit(f"swrbench: {describe(error)}")
