@@ -70,7 +70,7 @@ def solve(
     with chain.private():
         asked = make_settings(algorithm=algorithm, **settings)
         run, device, compile_seconds = start_run(problem, asked, chain, snapshots, progress)
-        notes = _notes(problem, asked, run.settings)
+        notes = _notes(problem, asked, run.settings, device)
         with threadpool_limits(1), np.errstate(all="ignore"):
             chain.barrier()
             chain.clock.restart()
@@ -163,11 +163,15 @@ def _require_finite(part: Subdomains) -> None:
             problem.V.finite(nodes, t, u)
 
 
-def _notes(problem: Problem, asked: Settings, settings: Settings) -> tuple[str, ...]:
+def _notes(
+    problem: Problem, asked: Settings, settings: Settings, device: dict[str, str] | None
+) -> tuple[str, ...]:
     notes = list(problem.notes)
     if warning := problem.resolution_warning():
         warnings.warn(warning, SolverWarning, stacklevel=3)
         notes.append(warning)
+    if device and device["type"] == "CPU":
+        notes.append(f'the OpenCL device "{device["name"]}" is a CPU, not a GPU')
     if asked.algorithm == "auto":
         parts = "" if settings.algorithm == "reference" else f" on {settings.subdomains} subdomains"
         notes.append(f'auto chose "{settings.algorithm}"{parts}, for the least estimated time')
@@ -184,6 +188,7 @@ def _execute(run: Run, snapshots: int) -> None:
             run.recorder = Recorder(run.part, snapshots)
     try:
         import_module(f"swrbench.algorithms.{run.settings.algorithm}").solve(run)
+        run.final_state()
     except Failure as failure:
         run.monitor.status, run.monitor.message = failure.status, str(failure)
         run.latest = run.recorder = None

@@ -53,8 +53,7 @@ class InterfaceProblem:
     def solution(self, g: Array) -> Array:
         """u at the final time that the fluxes g give."""
         self.R(g)
-        assert self._run.latest and self._run.latest.u is not None
-        return self._run.latest.u
+        return np.asarray(self._run.final_state())
 
     @cached_property
     def d(self) -> Array:

@@ -59,7 +59,24 @@ class Run:
 
     def make_backend(self, problem: Problem, phase: str) -> Backend:
         with self.chain.clock.phase(phase), self.chain.together():
-            return load_backend(self.settings.backend)(replace(self.part, problem=problem), self._resources)
+            backend = load_backend(self.settings.backend)(
+                replace(self.part, problem=problem), self._resources
+            )
+            self._charge_transfers(backend)
+        return backend
+
+    def _charge_transfers(self, backend: Backend) -> None:
+        self.chain.clock.move(backend.transfer_seconds, "transfers")
+        backend.transfer_seconds = 0.0
+
+    def final_state(self) -> Array | None:
+        """This rank's u at the final time, from the latest sweep."""
+        if self.latest is None:
+            return None
+        with self.chain.clock.phase("sweeps"):
+            u = self.latest.u
+            self._charge_transfers(self.backend)
+        return u
 
     def _march(
         self, backend: Backend, g: Array, phase: str, only: Array | None = None, last: bool = False
@@ -69,9 +86,9 @@ class Run:
             sweep = backend.march(
                 g, initial=only is None, only=only, observer=self.recorder if last else None
             )
-            self.chain.clock.move(sweep.transfer_seconds, "transfers")
+            self._charge_transfers(backend)
         cells = self.part.cells if only is None else int(np.diff(self.part.bounds)[only].sum())
-        finite = np.isfinite(sweep.traces).all() and (sweep.u is None or np.isfinite(sweep.u).all())
+        finite = np.isfinite(sweep.traces).all()  # a solve spreads any NaN to the ends at once
         stalled, faults, cells, inner = self.chain.sum(
             np.array([sweep.stalled, not finite, cells, sweep.node_steps])
         )

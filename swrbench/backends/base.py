@@ -101,18 +101,21 @@ class Sweep:
     Attributes:
         outgoing: -g + (S_own + S_neighbour) v at each end: the next flux of the neighbour there.
         traces: v at each end.
-        u: The final state on the nodes bounds[0]..bounds[-1]. None for a march from the zero state.
+        fetch: Gives `u`. A device is read only then, so it must come before the back end's next march.
         node_steps: Cells times steps, counting each inner nonlinear iteration.
         stalled: True if an inner nonlinear iteration failed; the rest is then meaningless.
-        transfer_seconds: Time spent copying to and from a device.
     """
 
     outgoing: Array
     traces: Array
-    u: Array | None = None
+    fetch: Callable[[], Array] | None = None
     node_steps: int = 0
     stalled: bool = False
-    transfer_seconds: float = 0.0
+
+    @cached_property
+    def u(self) -> Array | None:
+        """The final state on the nodes bounds[0]..bounds[-1]. None for a march from the zero state."""
+        return self.fetch() if self.fetch else None
 
 
 class Observer(Protocol):
@@ -136,6 +139,7 @@ class Resources:
 class Backend(ABC):
     def __init__(self, part: Subdomains, resources: Resources) -> None:
         self.part, self.resources = part, resources
+        self.transfer_seconds = 0.0  # copying to and from a device; the caller reads and resets it
 
     @classmethod
     def prepare(cls, problem: Problem, resources: Resources) -> dict[str, str] | None:

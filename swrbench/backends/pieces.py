@@ -48,6 +48,11 @@ class Group:
         return int(self.members.stop - self.members.start)
 
     @property
+    def ends(self) -> slice:
+        """Which ends of the rank, in the order left, right, left, ..."""
+        return slice(2 * self.members.start, 2 * self.members.stop)
+
+    @property
     def cells(self) -> int:
         return int(self.nodes.stop - self.nodes.start - 1)
 
@@ -62,11 +67,13 @@ class Layout:
 
     @classmethod
     def choose(cls, bounds: Array, lanes: int, longest: int, least: int) -> "Layout":
-        """Pieces of at most `longest` cells, at least `least` of them in all, that fill whole tiles."""
+        """Pieces of at most `longest` cells, and `least` of them in all where the cells suffice.
+
+        A subdomain's pieces fill whole tiles, or a power-of-two fraction of one.
+        """
         sizes = np.diff(bounds)
-        wanted = max(math.ceil(sizes.max() / longest), math.ceil(least / len(sizes)))
-        rounded = 1 << (wanted - 1).bit_length() if wanted < lanes else math.ceil(wanted / lanes) * lanes
-        pieces = int(min(rounded, sizes.min()))
+        wanted = max(math.ceil(sizes.max() / longest), math.ceil(min(least / len(sizes), sizes.max() / 2)))
+        pieces = 1 << (wanted - 1).bit_length() if wanted < lanes else math.ceil(wanted / lanes) * lanes
         return cls(lanes, pieces, max(2, math.ceil(sizes.max() / pieces)))
 
     def groups(self, bounds: Array, members: int) -> list[Group]:

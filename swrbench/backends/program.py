@@ -27,6 +27,7 @@ class Program:
     instructions: tuple[Instruction, ...]
     outputs: tuple[int, ...]
     fields: int
+    uniforms: int
     nonlinear: bool
 
 
@@ -46,7 +47,8 @@ class Translation:
             W = self._add(W, self._lower(problem.V.expression, 1))
         W = self._multiply(W, self._lower(constant(1 / (len(lags) * problem.kinetic)), 0))
         outputs = tuple(part for part in W if part is not None)
-        self.program = Program(tuple(self._instructions), outputs, len(self._fields), problem.V.nonlinear)
+        inputs = len(self._fields), len(self._uniforms)
+        self.program = Program(tuple(self._instructions), outputs, *inputs, problem.V.nonlinear)
 
     def fields(self, x: Array) -> Array:
         """[node, field]."""

@@ -12,9 +12,9 @@ from swrbench.backends import tables
 from swrbench.backends.base import Backend, Observer, Resources, Subdomains, Sweep
 from swrbench.backends.cpu import general, separators, static
 from swrbench.backends.cpu.ends import Ends, workspace
-from swrbench.backends.cpu.packing import pack, planes, shoot, unpack
+from swrbench.backends.cpu.packing import in_node_order, pack, planes, shoot
 from swrbench.backends.cpu.potential import Callback, Compiled
-from swrbench.backends.pieces import Group, Layout, stable_length
+from swrbench.backends.pieces import Layout, stable_length
 from swrbench.conditions import parse_condition
 from swrbench.problem.definition import Problem
 
@@ -113,7 +113,8 @@ class Cpu(Backend):
     ) -> Sweep:
         part, steps = self.part, self.part.problem.steps
         incoming, start = np.ascontiguousarray(incoming, complex), self._initial if initial else None
-        sweep = Sweep(part.zeros(), part.zeros(), np.empty(part.cells + 1, complex) if initial else None)
+        sweep = Sweep(part.zeros(), part.zeros())
+        sweep.u = np.empty(part.cells + 1, complex) if initial else None
         chosen = [k for k, group in enumerate(self._groups) if only is None or only[group.members].any()]
         work, done_by_group = [0] * len(self._groups), np.zeros(len(self._groups))
 
@@ -132,12 +133,12 @@ class Cpu(Backend):
                 work[k] += solves * group.cells
                 done = done_by_group[k] = until
                 if observer and until in observer.steps:
-                    observer(until, int(part.bounds[0] + group.nodes.start), _in_node_order(u, group))
+                    observer(until, int(part.bounds[0] + group.nodes.start), in_node_order(u, group))
                 self.resources.progress(done_by_group.sum() / (steps * len(chosen)))
             del advance  # its work space, before the result takes more memory
             if sweep.u is not None:
                 own = group.cells + (group is self._groups[-1])  # a shared node is written by one thread only
-                sweep.u[group.nodes][:own] = _in_node_order(u, group)[:own]
+                sweep.u[group.nodes][:own] = in_node_order(u, group)[:own]
 
         self._share(march_group, chosen)
         sweep.node_steps = sum(work)
@@ -148,7 +149,7 @@ class Cpu(Backend):
     ) -> tuple[Array, Callable[[int, int], int]]:
         """Group k's state, and a function that takes it from one step to a later one and counts the solves."""
         part, problem, layout, group = self.part, self.part.problem, self._layout, self._groups[k]
-        members, own = group.members, slice(2 * group.members.start, 2 * group.members.stop)
+        members, own = group.members, group.ends
         u, v0 = layout.empty(len(group.start), 2), np.zeros(2 * group.count, complex)
         if start is None:
             u.fill(0)
@@ -186,9 +187,3 @@ class Cpu(Backend):
             return int(solves)
 
         return u, advance_general
-
-
-def _in_node_order(tiles: Array, group: Group) -> Array:
-    u = np.empty(group.cells + 1, complex)
-    unpack(tiles, group.start, group.length, u)
-    return u

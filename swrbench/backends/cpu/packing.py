@@ -4,8 +4,9 @@ import numpy as np
 
 from swrbench.arrays import Array
 from swrbench.backends.cpu.ends import invert
-from swrbench.backends.cpu.separators import COUPLING, SCALE, SUM_LEFT, SUM_RIGHT
+from swrbench.backends.cpu.separators import COUPLING, ROWS, SCALE, SUM_LEFT, SUM_RIGHT
 from swrbench.backends.cpu.simd import inline, kernel
+from swrbench.backends.pieces import Group, Layout
 
 
 def planes(values: Array) -> Array:
@@ -26,17 +27,19 @@ def pack(values: Array, start: Array, length: Array, tiles: Array) -> None:
 
 
 @kernel
-def unpack(tiles: Array, start: Array, length: Array, u: Array) -> None:
+def _unpack(tiles: Array, start: Array, length: Array, u: Array) -> None:
     lanes = tiles.shape[3]
     for piece in range(len(start)):
         if length[piece]:
+            tile, lane = piece // lanes, piece % lanes
             for row in range(length[piece] + 1):
-                u[start[piece] + row] = node_value(tiles, piece // lanes, row, 0, piece % lanes)
+                u[start[piece] + row] = complex(tiles[tile, row, 0, lane], tiles[tile, row, 1, lane])
 
 
-@inline
-def node_value(tiles: Array, tile: int, row: int, plane: int, lane: int) -> complex:
-    return complex(tiles[tile, row, plane, lane], tiles[tile, row, plane + 1, lane])
+def in_node_order(tiles: Array, group: Group) -> Array:
+    u = np.empty(group.cells + 1, complex)
+    _unpack(tiles, group.start, group.length, u)
+    return u
 
 
 @inline
@@ -84,3 +87,12 @@ def shoot(W: Array, start: Array, length: Array, dx: float, dt: float, basis: Ar
                 system[SUM_RIGHT, piece] = row_sum * invert(value)
             else:
                 system[SUM_LEFT, piece] = row_sum
+
+
+def load_kernels() -> None:
+    """Compile this module's kernels, or load them from the cache."""
+    layout, values = Layout(lanes=1, pieces=1, rows=2), np.zeros(3, complex)
+    (group,), tiles = layout.groups(np.array([0, 2]), 1), layout.empty(1, 2)
+    pack(planes(values), group.start, group.length, tiles)
+    in_node_order(tiles, group)
+    shoot(values, group.start, group.length, 1.0, 1.0, layout.empty(1, 4), np.zeros((ROWS, 1), complex))
