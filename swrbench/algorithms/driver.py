@@ -104,7 +104,7 @@ def warm_up(
     """Compile, load and import all that resolved `settings` need. Returns the device, if there is one."""
     backend, resources = load_backend(settings.backend), resources or Resources(device=settings.device)
     if settings.preconditioner:
-        backend.prepare(Problem(**problem.as_dict() | {"potential": "0"}), resources)
+        backend.prepare(replace(problem, potential="0"), resources)
     if {settings.interface, settings.preconditioner_solver} & set(KRYLOV_METHODS):
         import_module("scipy.sparse.linalg")
     import_module(f"swrbench.algorithms.{settings.algorithm}")

@@ -1,5 +1,7 @@
 """The paper's preconditioned algorithm: classical SWR with P = I - L₀, the matrix of a simpler potential V(x)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from swrbench.algorithms import classical
@@ -44,7 +46,7 @@ def _simplified(problem: Problem, mean: bool) -> Problem:
         return np.nan_to_num(total, posinf=0, neginf=0)
 
     potential = "0" if not mean else problem.potential if V.static else average
-    return Problem(**problem.as_dict() | {"potential": potential, "initial": "0"})
+    return replace(problem, potential=potential)
 
 
 def _iterative(run: Run, L0: Toeplitz) -> Map:

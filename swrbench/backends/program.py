@@ -92,7 +92,7 @@ class Translation:
 
     def _operation(self, node: Expression, lag: int) -> Value:
         name, emit = node.operation, self._emit
-        if name == "^" and (power := self._whole_power(*node.arguments, lag)):
+        if name == "^" and (power := self._whole_power(node, lag)):
             return power
         values = [self._lower(argument, lag) for argument in node.arguments]
         a, b = values[0], values[-1]
@@ -128,8 +128,9 @@ class Translation:
                 return emit("where", size, power[0], zero), emit("where", size, self._imaginary(power), zero)
         return self._function(name, a) if len(values) == 1 else (emit(name, a[0], b[0]), None)
 
-    def _whole_power(self, base: Expression, exponent: Expression, lag: int) -> Value | None:
+    def _whole_power(self, node: Expression, lag: int) -> Value | None:
         """Small whole powers by multiplication, and even powers of |z| without a square root."""
+        base, exponent = node.arguments
         if exponent.operation != "constant" or exponent.value not in range(1, 17):
             return None
         count = int(exponent.value.real)

@@ -84,8 +84,15 @@ def run(arguments: argparse.Namespace) -> int:
 
         with warnings.catch_warnings(), _Progress() as progress:
             warnings.simplefilter("ignore", SolverWarning)  # they are in the result, and printed below
-            options = {"gather": bool(arguments.out), "progress": None if chain.rank else progress}
-            result = solve(problem, comm=comm, snapshots=snapshots, **options, **settings)
+            shown = None if chain.rank else progress
+            result = solve(
+                problem,
+                comm=comm,
+                gather=bool(arguments.out),
+                snapshots=snapshots,
+                progress=shown,
+                **settings,
+            )
         if chain.rank == 0:
             _conclude(problem, result, arguments)
         chain.barrier()  # a launcher may end rank 0 as soon as another exits with a failure

@@ -10,7 +10,7 @@ _MAX_WATTS = 1000
 
 
 class EnergyMeter:
-    """Joules between `start` and `stop`: Cray's whole-node counter, else RAPL's packages and DRAM."""
+    """Mean power since `start`: Cray's whole-node counter, else RAPL's packages and DRAM."""
 
     def __init__(self, system: Path = Path("/sys")) -> None:
         self.source: str | None = None
@@ -40,10 +40,11 @@ class EnergyMeter:
     def start(self) -> None:
         self._before, self._started = self._read(), time.monotonic()
 
-    def stop(self) -> float:
+    def watts(self) -> float:
         """NaN if there is no counter, or it did not move, or it may have wrapped unseen."""
         periods = [period for _, period in self._counters.values()]
-        if not periods or (time.monotonic() - self._started) * _MAX_WATTS > min(periods):
+        seconds = time.monotonic() - self._started
+        if not periods or seconds * _MAX_WATTS > min(periods):
             return math.nan
         readings = zip(self._read(), self._before, periods, strict=True)
-        return sum((now - before) % period for now, before, period in readings) or math.nan
+        return sum((now - before) % period for now, before, period in readings) / seconds or math.nan

@@ -6,7 +6,6 @@ import platform
 import resource
 import statistics
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -17,7 +16,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from swrbench.algorithms.driver import solve, warm_up
+from swrbench.algorithms.driver import solve
 from swrbench.algorithms.result import Result
 from swrbench.checks.check import Check
 from swrbench.checks.solution import check_solution
@@ -70,7 +69,8 @@ def measure(
             comm.Barrier()
         meter.start()
         result = solve_run(run, comm, lambda text: say(f"{stage}: {text}"))  # noqa: B023 - used at once
-        joules.append(meter.stop() if leads_node else 0.0)
+        # Mean power times the time, since a solve does some checking before and after its clock runs.
+        joules.append(meter.watts() * result.timings["total"] if leads_node else 0.0)
         peak = peak or _peak_memory()  # before the checks add the comparison solution to it
         seconds.append(result.timings["total"])
         phases.append([{key: rank.get(key, 0.0) for key in PHASES} for rank in result.rank_timings])
@@ -152,14 +152,11 @@ def worst(checks: Iterable[Check]) -> list[Check]:
 
 
 def _warm(run: Run, comm: Any) -> float:
-    """The seconds to load the kernels. A few steps are then rehearsed, which opens MPI's connections."""
-    started = time.perf_counter()
-    warm_up(run.problem, run.settings)
-    loading = time.perf_counter() - started
+    """Rehearse a few steps, which loads the kernels and opens MPI's connections. Returns the loading time."""
     final_time = run.problem.dt * min(_REHEARSAL_STEPS, run.problem.steps)
     short = Problem(**run.problem.as_dict() | {"final_time": final_time})
     rehearsal = solve_run(replace(run, problem=short, settings=replace(run.settings, max_iterations=2)), comm)
-    return loading + rehearsal.timings["compile"]
+    return rehearsal.timings["compile"]
 
 
 def _node(comm: Any) -> Any:

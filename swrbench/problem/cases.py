@@ -25,7 +25,8 @@ def load_case(case: str | os.PathLike[str], **overrides: Any) -> Problem:
         path = BUILT_IN[case]
     table = read_toml(path)
     with about(case):
-        fields = {"name": path.stem} | known_keys(table, FIELDS) | known_keys(overrides, FIELDS)
+        fields = known_keys(table, FIELDS) | known_keys(overrides, FIELDS)
+        fields.setdefault("name", path.stem)
         if missing := [key for key in _REQUIRED if key not in fields]:
             raise InputError(f"no value for {', '.join(missing)}")
     return Problem(**fields, _source=str(case))

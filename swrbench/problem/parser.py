@@ -88,6 +88,7 @@ def _convert(node: ast.expr, variables: str, depth: int) -> Expression:
         case ast.BinOp() if type(node.op) in _SYMBOLS:
             return apply(_SYMBOLS[type(node.op)], *each(node.left, node.right))
         case ast.BoolOp():
+            depth += len(node.values)
             return reduce(lambda a, b: apply(_SYMBOLS[type(node.op)], a, b), each(*node.values))
         case ast.Compare() if all(type(op) in _SYMBOLS for op in node.ops) and len(node.ops) <= 2:
             if len(node.ops) == 2 and any(isinstance(n, ast.Compare) for n in ast.walk(node.comparators[0])):
@@ -133,8 +134,11 @@ def number(key: str, value: object, *, positive: bool = False) -> float:
     found = parse(key, value).value if isinstance(value, str) else value
     if isinstance(found, bool) or not isinstance(found, numbers.Real):
         raise InputError(f"{key} = {show(value)} is not a real number")
-    result = float(found) if -1e308 < float(min(max(found, -1e308), 1e308)) < 1e308 else math.nan
-    if math.isnan(result) or (positive and result <= 0):
+    try:
+        result = float(found)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result) or (positive and result <= 0):
         raise InputError(f"{key} = {show(value)} must be {'positive and ' if positive else ''}finite")
     return result
 

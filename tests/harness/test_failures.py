@@ -25,7 +25,7 @@ pytestmark = pytest.mark.mpi
 
 
 def campaign(folder, *studies, limits=None):
-    text = SMALL + 'algorithm = "new"\nsubdomains = 4\nranks = 2\n' + faulty_launcher()
+    text = SMALL + 'algorithm = "new"\nsubdomains = 4\nranks = 2\nbackend = "lapack"\n' + faulty_launcher()
     for name in studies:
         text += f'[[study]]\nname = "{name}"\ntime_limit = {(limits or {}).get(name, PATIENCE)}\n'
     return write(folder, text)

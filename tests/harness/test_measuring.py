@@ -1,13 +1,15 @@
 """The parts of a measurement: the comparison solution, energy, oversubscription and the worst check."""
 
+import itertools
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from swrbench.checks.check import Check
-from swrbench.harness import provenance
+from swrbench.harness import energy, provenance
 from swrbench.harness.campaign import load_campaign
 from swrbench.harness.comparison import comparison_for, is_stored, read_nodes
 from swrbench.harness.energy import EnergyMeter
@@ -86,7 +88,13 @@ def test_oversubscription(monkeypatch, bindings, threads, expected):
     assert provenance.is_oversubscribed(bindings, threads) == expected
 
 
-def test_rapl_counts_packages_and_dram_once_across_a_wrap(tmp_path):
+@pytest.fixture
+def two_seconds(monkeypatch):
+    """A clock that is two seconds later at each look."""
+    monkeypatch.setattr(energy, "time", SimpleNamespace(monotonic=itertools.count(0, 2).__next__))
+
+
+def test_rapl_counts_packages_and_dram_once_across_a_wrap(tmp_path, two_seconds):
     def counters(package, core, dram):
         for zone, name, joules in (("0", "package-0", package), ("0:0", "core", core), ("0:1", "dram", dram)):
             folder = tmp_path / f"class/powercap/intel-rapl:{zone}"
@@ -101,15 +109,15 @@ def test_rapl_counts_packages_and_dram_once_across_a_wrap(tmp_path):
     counters(10**6 - 10, 0, 5)
     meter = EnergyMeter(tmp_path)
     counters(20, 25, 9)
-    assert meter.stop() == pytest.approx(30 + 4)
+    assert meter.watts() == pytest.approx((30 + 4) / 2)
     assert "RAPL" in meter.source
 
 
-def test_crays_node_counter_and_no_counter(tmp_path):
-    assert math.isnan(EnergyMeter(tmp_path).stop())
+def test_crays_node_counter_and_no_counter(tmp_path, two_seconds):
+    assert math.isnan(EnergyMeter(tmp_path).watts())
     folder = tmp_path / "cray/pm_counters"
     folder.mkdir(parents=True)
     write(folder, "1000 J 1700000000 us\n", "energy")
     meter = EnergyMeter(tmp_path)
     write(folder, "1350 J 1700000001 us\n", "energy")
-    assert meter.stop() == 350
+    assert meter.watts() == 350 / 2

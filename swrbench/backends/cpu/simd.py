@@ -1,7 +1,8 @@
 """Every compiler and vector trick of the tuned back end, so that the kernels can read like the formulas.
 
 A `Pack` holds one real or complex number per SIMD lane, real and imaginary parts in separate LLVM vectors.
-It mixes with scalars under + - * and `fma`. Numba's own vectoriser leaves these recurrences 2 to 4 times slower.
+It mixes with scalars under + - * and `fma`. Explicit vectors stay in registers from one row to the next,
+which loops over lanes do not.
 """
 
 import hashlib

@@ -48,7 +48,8 @@ class Batch:
         span = min(layout.pieces, layout.lanes)
         system, spans = (np.zeros((TABLE_ROWS, columns), complex) for columns in (pieces, pieces // span))
         self._plane_bytes = 8 * pieces * (layout.rows + 1)
-        self._v = self._initial = rules = uniforms = None
+        self._initial: tuple[Any, Array] | None = None
+        self._v = rules = uniforms = None
         if isinstance(potential, Translation):
             fields = potential.fields(problem.mesh.x(part.nodes(group.nodes)))
             table = layout.empty(pieces, fields.shape[1])

@@ -1,0 +1,87 @@
+"""What Hypothesis draws, and which methods suit which potential."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from swrbench import Problem
+from swrbench.conditions import EXAMPLES
+
+KINDS = ("V(x)", "V(t,x)", "f(u)", "V(t,x)+f(u)")
+LINEAR = KINDS[:2]
+KRYLOV = ("gmres", "bicgstab")
+
+
+def conditions_for(kind):
+    """Order 4 needs ∂_n V, which f(u) does not have."""
+    return [name for name in EXAMPLES if kind in LINEAR or name.split(":")[1] != "4"]
+
+
+def methods_for(kind):
+    """Every valid choice of algorithm, interface solver and preconditioner."""
+    solvers = ("fixed-point", *KRYLOV) if kind in LINEAR else ("fixed-point",)
+    algorithms = [{"algorithm": "classical"}]
+    algorithms += [{"algorithm": "preconditioned", "preconditioner": name} for name in ("free", "mean")]
+    methods = [algorithm | {"interface": solver} for algorithm in algorithms for solver in solvers]
+    if kind == "V(x)":
+        methods += [{"algorithm": "new", "interface": solver} for solver in ("direct", *solvers)]
+    return methods
+
+
+def _signed(low, high):
+    """Never zero, so that even the simplest example has every term."""
+    return st.builds(lambda sign, size: sign * size, st.sampled_from([1, -1]), st.floats(low, high))
+
+
+@st.composite
+def potentials(draw, kind, real=False):
+    """Few shapes with many coefficients, since OpenCL builds a program for each shape."""
+    a, b, c = (draw(_signed(1.5, 12)) for _ in range(3))
+    text = f"{a}*x**2 + {b}*x + {c}*cos(3*x + 1)"
+    if "t" in kind:
+        text += f" + {draw(_signed(50, 200))}*t*(x + 0.3)"
+    if "u" in kind:
+        text += f" + {draw(_signed(1.5, 4))}*abs(u)**2"
+    if not real and kind in LINEAR and draw(st.booleans()):
+        text += f" + {draw(st.floats(0.5, 5))}j*exp(-x**2)"
+    return text
+
+
+@st.composite
+def problems(draw, kind, *, cells=(24, 60), steps=(3, 8), conservative=False):
+    """On about (-1, 1). The packet is wide, so that it stands on every interface and on both ends."""
+    left, right = -draw(st.floats(0.6, 1)), draw(st.floats(0.6, 1))
+    dt, centre, k = draw(st.floats(0.004, 0.012)), draw(st.floats(-0.5, 0.5)), draw(_signed(1, 3))
+    boundaries = ["neumann", "dirichlet"]
+    if not conservative:
+        boundaries += ["absorbing", *(f"absorbing:{name}" for name in conditions_for(kind)[2::3])]
+    return Problem(
+        domain=(left, right),
+        final_time=dt * draw(st.integers(*steps)),
+        dt=dt,
+        dx=(right - left) / draw(st.integers(*cells)),
+        potential=draw(potentials(kind, real=conservative)),
+        initial=f"exp(-{draw(st.floats(1, 4))}*(x - {centre})**2 + {k}j*x)",
+        boundary=draw(st.sampled_from(boundaries)),
+        kinetic=draw(st.sampled_from([1.0, 0.5, 1.3])),
+    )
+
+
+@st.composite
+def solves(draw, kinds=KINDS, *, subdomains=(2, 20), conservative=False):
+    """A problem, and keywords of `solve` that are valid for it."""
+    kind = draw(st.sampled_from(kinds))
+    settings = draw(st.sampled_from(methods_for(kind))) | {
+        "subdomains": draw(st.integers(*subdomains)),
+        "condition": draw(st.sampled_from(conditions_for(kind))),
+        "start": draw(st.sampled_from(["zero", "random"])),
+        "seed": draw(st.integers(0, 1000)),
+    }
+    return draw(problems(kind, cells=(100, 400), conservative=conservative)), settings
+
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def noise(seed, *shape):
+    """Complex normal numbers."""
+    return np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j]

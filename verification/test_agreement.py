@@ -1,0 +1,77 @@
+"""Every algorithm, condition and back end gives the global solution, and conserves what the scheme does."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from swrbench import Problem, solve
+from swrbench.checks.acceptance import distance
+from swrbench.problem.observables import energy, mass
+from verification.strategies import KINDS, conditions_for, methods_for, solves
+
+# The iteration stops on a step of 1e-10, and a contraction by 0.99 would leave 100 times that.
+AGREEMENT = 1e-8
+POTENTIALS = ("-3*x**2 + 2*x", "80*t*x - x**2", "2*abs(u)**2", "80*t*x + 2*abs(u)**2")
+
+
+def global_solution(problem):
+    return solve(problem, "reference", backend="lapack").u
+
+
+@pytest.mark.parametrize("centre", [-0.35, 0], ids=["inside", "on an interface"])
+@pytest.mark.parametrize(
+    ("kind", "condition"), [(kind, condition) for kind in KINDS for condition in conditions_for(kind)]
+)
+def test_every_valid_combination_gives_the_global_solution(backend, kind, condition, centre):
+    """The interfaces are at -0.7, 0 and 0.7. From inside, the packet reaches the one at 0."""
+    initial = f"exp(-30*(x - {centre})**2 + 5j*x)"
+    potential = POTENTIALS[KINDS.index(kind)]
+    problem = Problem(
+        domain=(-1.4, 1.4), final_time=0.03, dt=0.006, dx=0.01, potential=potential, initial=initial
+    )
+    expected = global_solution(problem)
+    for method in methods_for(kind):
+        result = solve(problem, subdomains=4, condition=condition, backend=backend, threads=1, **method)
+        assert result.converged, method
+        assert distance(result.u, expected) < AGREEMENT, method
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(data=st.data(), threads=st.integers(1, 4))
+def test_any_solve_gives_the_global_solution(backend, kind, data, threads):
+    problem, settings = data.draw(solves([kind]))
+    result = solve(problem, backend=backend, threads=threads, **settings)
+    assert result.converged
+    assert distance(result.u, global_solution(problem)) < AGREEMENT
+    assert result.jump < AGREEMENT
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(data=st.data())
+def test_mass_is_conserved_and_for_static_potentials_energy(backend, kind, data):
+    problem, settings = data.draw(solves([kind], subdomains=(1, 6), conservative=True))
+    nodes = np.arange(problem.cells + 1)
+    before, after = problem.initial_state(nodes), solve(problem, backend=backend, **settings).u
+    assert mass(after, problem.dx) == pytest.approx(mass(before, problem.dx), rel=AGREEMENT)
+    if kind == "V(x)":
+        # The energy may be near zero, while its two parts are of order 1 or more.
+        began = energy(problem, nodes, 0.0, before)
+        assert energy(problem, nodes, 0.0, after) == pytest.approx(began, rel=AGREEMENT, abs=AGREEMENT)
+
+
+@pytest.mark.parametrize("subdomains", [1, 3, 150])
+@pytest.mark.parametrize("potential", POTENTIALS[:3])
+def test_meshes_larger_than_a_tile_give_the_global_solution(backend, potential, subdomains):
+    """The compiled back ends cut long subdomains into pieces, and group short ones."""
+    problem = Problem(
+        domain=(-15, 15.001),
+        final_time=0.012,
+        dt=0.003,
+        dx=1e-3,
+        potential=potential,
+        initial="cos(x)*exp(3j*x)",
+    )
+    result = solve(problem, "preconditioned", subdomains=subdomains, backend=backend, threads=2)
+    assert result.converged
+    assert distance(result.u, global_solution(problem)) < AGREEMENT

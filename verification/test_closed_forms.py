@@ -1,0 +1,43 @@
+"""Convergence to exact solutions, at order 2 in dx and in dt separately."""
+
+import numpy as np
+import pytest
+
+from swrbench import solve
+from swrbench.checks.acceptance import ORDER_BOUND, backend_checks, distance
+from swrbench.checks.exact import EXACT
+from verification.oracle import evaluate
+
+# In each series the other step is so small that its error is under a twentieth of the least one measured.
+SERIES = {
+    "dx": [(dx, 0.001) for dx in (0.12, 0.06, 0.03)],
+    "dt": [(0.002, dt) for dt in (0.025, 0.0125, 0.00625)],
+}
+
+
+@pytest.mark.parametrize("case", EXACT)
+def test_the_closed_forms_solve_the_equation(case):
+    exact, x, t, h = EXACT[case], np.linspace(-3, 3, 61), 0.2, 1e-4
+
+    def u(dt=0.0, dx=0.0):
+        return exact.solution(t + dt, x + dx, exact.centre, exact.k)
+
+    u_t, u_xx = (u(dt=h) - u(dt=-h)) / (2 * h), (u(dx=h) - 2 * u() + u(dx=-h)) / h**2
+    # The differences err by h² times the third derivative in t, which is up to 1000.
+    assert abs(1j * u_t + u_xx + evaluate(exact.potential, x, t, u()) * u()).max() < 1e-5
+
+
+@pytest.mark.parametrize("step", SERIES)
+@pytest.mark.parametrize("case", EXACT)
+def test_the_error_is_of_order_two(backend, case, step):
+    exact = EXACT[case]
+    problems = [exact.problem(dx, dt) for dx, dt in SERIES[step]]
+    errors = [distance(solve(p, "reference", backend=backend).u, exact.at_end(p)) for p in problems]
+    order = np.polyfit(np.log([getattr(p, step) for p in problems]), np.log(errors), 1)[0]
+    assert order == pytest.approx(2, abs=ORDER_BOUND)
+
+
+def test_the_acceptance_checks_pass(backend):
+    checks = list(backend_checks(backend))
+    assert checks
+    assert [str(check) for check in checks if not check.passed] == []
