@@ -3,6 +3,7 @@
 A wrong operator still converges to the right u, so no comparison of solutions can find it.
 """
 
+from itertools import pairwise
 from math import gamma
 
 import numpy as np
@@ -132,6 +133,6 @@ def test_real_solves_reflect_as_the_continuous_symbol_says(backend, condition):
 def test_each_order_reflects_less_than_the_one_before(V, rise, signs):
     """This takes no formula from the paper: a wrong sign or normal there would reflect more."""
     size = {name: abs(reflections("cpu", name, signs[0] * V, signs[1] * rise)) for name in CONDITIONS[1:]}
-    for lower, higher in zip(CONDITIONS[1:], CONDITIONS[2:], strict=False):
+    for lower, higher in pairwise(CONDITIONS[1:]):
         if lower.split(":")[0] == higher.split(":")[0]:
             assert (size[higher] < size[lower] / 3).all(), higher

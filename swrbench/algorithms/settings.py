@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from swrbench.backends import BACKENDS
 from swrbench.conditions import outer_condition, parse_condition
-from swrbench.errors import InputError, choose
+from swrbench.errors import InputError, about, choose
 from swrbench.interface import INTERFACE_SOLVERS, KRYLOV_LIBRARIES, KRYLOV_METHODS
 from swrbench.problem.definition import Problem
 from swrbench.problem.parser import integer, number
@@ -88,9 +88,10 @@ def complete(settings: Settings, problem: Problem, ranks: int) -> Settings:
                 f'(got {potential.text}); use "fixed-point"'
             )
         parse_condition(settings.condition).refuse_nonlinear()
-    outer = outer_condition(problem.boundary)
-    if potential.nonlinear:
-        outer.refuse_nonlinear()
+    with about(potential.source):
+        outer = outer_condition(problem.boundary)
+        if potential.nonlinear:
+            outer.refuse_nonlinear()
 
     if algorithm == "reference":
         if ranks > 1:

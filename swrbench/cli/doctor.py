@@ -6,7 +6,6 @@ import subprocess
 from importlib.util import find_spec
 
 _PROBE_SECONDS = 60
-_GET_PETSC = 'load your site\'s petsc4py, or build it with pip install "swrbench[petsc]"'
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from swrbench.harness.launch import GET_MPI, find_mpiexec, missing_mpi
     from swrbench.harness.provenance import cores_at_hand, machine, software
+    from swrbench.interface.petsc import GET_PETSC
 
     code, node = software(), machine()
     commit = f" (commit {code['commit']})" if code["commit"] else ""
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
         _show("MPI", f"missing: {cause}; {GET_MPI}")
     else:
         _show("MPI", _probe("mpi", f"; two ranks ran under {find_mpiexec()}", ranks=2))
-    _show("PETSc", _probe("petsc") if find_spec("petsc4py") else f"missing: {_GET_PETSC}")
+    _show("PETSc", _probe("petsc") if find_spec("petsc4py") else f"missing: {GET_PETSC}")
     _show("OpenCL", _probe("opencl"))
     schedulers = [
         f"{name} ({path})"

@@ -67,7 +67,8 @@ class Campaign:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         runs = [Run.from_dict(run) for run in data["runs"]]
-        return cls(**data | {"launcher": Launcher(**data["launcher"]), "runs": runs})
+        built: dict[str, Any] = {"launcher": Launcher(**data["launcher"]), "runs": runs}
+        return cls(**data | built)
 
 
 def load_campaign(
@@ -188,7 +189,7 @@ def _scale(problem: Problem, settings: Settings, scaling: Scaling, ranks: int) -
         raise InputError(f'scaling "{scaling}" needs subdomains; for one to a rank use "per-rank"')
     if scaling == "strong":
         return problem, settings
-    finer = Problem(**problem.as_dict() | {"dx": problem.dx / ranks})
+    finer = replace(problem, dx=problem.dx / ranks)
     return finer, replace(settings, subdomains=settings.subdomains * ranks)
 
 

@@ -17,7 +17,7 @@ from typing import Any
 
 from swrbench.errors import InputError
 
-GET_MPI = 'pip install "swrbench[mpich]" on one machine, or "swrbench[mpi]" for a site\'s own MPI'
+GET_MPI = "pip install mpi4py mpich on one machine, or mpi4py alone for a site's own MPI"
 PROGRESS = "progress: "  # starts the lines in which a rank says how far it is
 # SLURM_NTASKS is not among them: it is also set for a plain process in a batch script.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")

@@ -27,17 +27,9 @@ from swrbench.harness.limits import kernel_counts
 from swrbench.harness.records import CheckInfo
 from swrbench.harness.run import Run
 from swrbench.host import allowed_cpus
+from swrbench.interface.clock import PHASES
 from swrbench.problem.definition import Problem
 
-PHASES = (
-    "setup",
-    "sweeps",
-    "interface",
-    "preconditioner_build",
-    "preconditioner_apply",
-    "transfers",
-    "waiting",
-)
 PLOTTED_NODES = 600
 _REHEARSAL_STEPS = 3
 
@@ -154,7 +146,7 @@ def worst(checks: Iterable[Check]) -> list[Check]:
 def _warm(run: Run, comm: Any) -> float:
     """Rehearse a few steps, which loads the kernels and opens MPI's connections. Returns the loading time."""
     final_time = run.problem.dt * min(_REHEARSAL_STEPS, run.problem.steps)
-    short = Problem(**run.problem.as_dict() | {"final_time": final_time})
+    short = replace(run.problem, final_time=final_time)
     rehearsal = solve_run(replace(run, problem=short, settings=replace(run.settings, max_iterations=2)), comm)
     return rehearsal.timings["compile"]
 

@@ -59,4 +59,8 @@ class Run:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        return cls(**data | {"problem": Problem(**data["problem"]), "settings": Settings(**data["settings"])})
+        built: dict[str, Any] = {
+            "problem": Problem(**data["problem"]),
+            "settings": Settings(**data["settings"]),
+        }
+        return cls(**data | built)

@@ -16,6 +16,8 @@ from swrbench.errors import InputError, show
 from swrbench.interface.fixed_point import Map
 from swrbench.interface.krylov import RESTART, Library, System
 
+GET_PETSC = "load your site's petsc4py, or pip install petsc petsc4py, which compiles PETSc"
+
 
 def load_petsc(options: str = "") -> Any:
     """The PETSc module. It sees `options` and PETSC_OPTIONS, never this program's command line."""
@@ -30,8 +32,7 @@ def load_petsc(options: str = "") -> Any:
         from petsc4py import PETSc
     except ImportError as error:
         raise InputError(
-            f'krylov "petsc" needs petsc4py ({show(error)}); load your site\'s module, or install the extra '
-            'with pip install ".[petsc]" in the checkout (it compiles PETSc), or use "scipy"'
+            f'krylov "petsc" needs petsc4py ({show(error)}); use "scipy", or {GET_PETSC}'
         ) from None
     return PETSc
 

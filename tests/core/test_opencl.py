@@ -1,6 +1,7 @@
 """What is particular to OpenCL. The tests that every back end shares take the `backend` fixture."""
 
 import os
+import re
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -108,7 +109,9 @@ def test_oclgrind_finds_no_race_or_stray_access():
     done = under_oclgrind(
         "print(worst('opencl', [(0.0101, 1, 'absorbing'), (0.1, 3, 'dirichlet'), (0.3, 13, 'neumann')], 3))"
     )
-    assert done.stderr == ""
+    # pyopencl itself asks every device for other vendors' attributes.
+    probe = r"Oclgrind - OpenCL runtime error detected\s+Function: clGetDeviceInfo\s.*\s+For argument 'param_name'"
+    assert re.sub(probe, "", done.stderr).strip() == ""
     assert float(done.stdout) < 1e-10
 
 

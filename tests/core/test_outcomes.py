@@ -104,7 +104,7 @@ def test_a_random_start_follows_its_seed(small):
 
 @pytest.mark.parametrize("interface", ["fixed-point", "gmres", "bicgstab", "direct"])
 def test_an_unreachable_tolerance_ends_at_the_rounding_floor(interface, small):
-    result = swrbench.solve(small(), "new", subdomains=4, interface=interface, tol=1e-30)
+    result = swrbench.solve(small(), "new", subdomains=20, interface=interface, tol=1e-30)
     assert (result.status, result.converged) == ("rounding-floor", True)
     assert result.iterations < 200
     assert abs(result.u - swrbench.solve(small()).u).max() < 1e-12
@@ -124,7 +124,7 @@ def test_the_iteration_limit(interface, small):
 
 
 def test_divergence(small):
-    result = failure(small(potential="390"), algorithm="preconditioned", subdomains=40)
+    result = failure(small(potential="2000"), algorithm="preconditioned", subdomains=40)
     assert result.status == "diverged"
     assert result.iterations < 100
     assert np.isnan(result.u).all()

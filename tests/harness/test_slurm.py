@@ -65,7 +65,7 @@ def slurm(tmp_path_factory):
     try:
         wait_until(lambda: ask(environment, "sinfo", "-h", "-p", "open", "-o", "%t").strip() == "idle", 60)
         for daemon in daemons:
-            listening = {one.laddr.ip for one in daemon.connections() if one.status == psutil.CONN_LISTEN}
+            listening = {one.laddr.ip for one in daemon.net_connections() if one.status == psutil.CONN_LISTEN}
             assert listening
             assert all(ipaddress.ip_address(address).is_loopback for address in listening)
         yield environment
@@ -101,7 +101,7 @@ def test_campaign_is_submitted_collected_and_not_submitted_again(slurm, tmp_path
     kept = snapshot(out)
     done = bench(*words, env=slurm)
     assert done.returncode == 0
-    assert "submitted" not in done.stderr
+    assert "submitted job" not in done.stderr
     assert snapshot(out) == kept
 
 

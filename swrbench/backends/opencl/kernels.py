@@ -22,7 +22,6 @@ IDLE, START, ITERATE, FINISH = range(4)
 RULE = separators.RIGHT + 1
 W_LEFT, CHANGE, TABLE_ROWS = RULE + 3, RULE + 5, RULE + 6
 
-BYTES_PER_NODE_STEP = {"static": 64, "timed": 152, "nonlinear": 176}  # per solve, with one field
 LARGE_GRID = 1 << 16
 _LOCAL_BYTES_PER_ITEM = 176
 _SCALARS = {"pieces": "iiiiidd", "separators": "iiiiiiiidd"}

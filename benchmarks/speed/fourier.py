@@ -1,0 +1,67 @@
+"""Time against error, beside the split-step Fourier method (Strang splitting, periodic ends)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+from scipy import fft
+
+from benchmarks.speed.common import Bench, median, print_table, require
+from swrbench import Problem, solve
+from swrbench.arrays import Array
+from swrbench.checks.check import Check
+from swrbench.checks.exact import EXACT
+
+# Cells and steps. Each doubling must cut the error, or the solver is at fault.
+ELEMENTS = [(10_500, 2000), (21_000, 4000), (42_000, 8000)]
+MODES = [(1024, 25), (1024, 100), (1024, 400)]
+
+
+def split_step(problem: Problem) -> Array:
+    """u on all nodes but the last, for V(x) or V = f(|u|), which a potential step leaves unchanged."""
+    x, dt = problem.x[:-1], problem.dt
+    u = problem.initial_state(np.arange(problem.cells))
+    kinetic = np.exp(-1j * dt * (2 * np.pi * fft.fftfreq(len(x), problem.dx)) ** 2)
+    half = np.exp(0.5j * dt * problem.V.at(x, 0.0, u))
+    for _ in range(problem.steps):
+        u = fft.ifft(kinetic * fft.fft(u * half))
+        if problem.V.nonlinear:
+            half = np.exp(0.5j * dt * problem.V.at(x, 0.0, u))
+        u *= half
+    return u
+
+
+def time_against_error(bench: Bench) -> None:
+    def rows(case: str, method: str, sizes: list[tuple[int, int]]) -> Iterator[list[str]]:
+        exact, previous = replace(EXACT[case], centre=-10.0, k=20.0), 1.0
+        final_time, fewer = (0.05, 10) if bench.quick else (0.5, 1)
+        for cells, steps in sizes:
+            problem = exact.problem(42 / cells, final_time / (steps // fewer), final_time, reach=21)
+            seconds = []
+            for _ in range(min(bench.repeats, 3)):
+                if method == "`reference`":
+                    result = solve(problem, "reference")
+                    u, elapsed = result.u[:-1], result.timings["total"]
+                else:
+                    began = perf_counter()
+                    u, elapsed = split_step(problem), perf_counter() - began
+                seconds.append(elapsed)
+            truth = exact.at_end(problem)[:-1]
+            error = float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
+            require([Check(f"error of {method} on {case}", error, previous / 3)])
+            previous = error
+            yield [
+                f"`{case}`, {method}",
+                f"{cells:,}",
+                f"{problem.steps}",
+                f"{median(seconds):.2g}",
+                f"{error:.1e}",
+            ]
+
+    methods = {"`reference`": ELEMENTS, "split-step Fourier": MODES}
+    print_table(
+        "The paper's packets against their closed forms, on one core",
+        ["case and method", "points", "steps", "seconds", "relative L² error"],
+        (row for case in ("harmonic", "soliton") for entry in methods.items() for row in rows(case, *entry)),
+    )

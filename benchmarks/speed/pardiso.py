@@ -1,0 +1,43 @@
+"""The monolithic V(x) solve with the paper's solver, MKL PARDISO: factored once, and solved at each step."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from benchmarks.speed.common import require_agreement
+from swrbench import Problem, solve
+from swrbench.arrays import Array
+
+STEPS = 20
+
+
+def _assemble(left: Array, coupling: Array, right: Array) -> sparse.csr_array:
+    """The upper triangle, from each cell's entries."""
+    diagonal = np.append(left, 0) + np.insert(right, 0, 0)
+    return sparse.diags_array([diagonal, coupling], offsets=[0, 1], format="csr")
+
+
+def project(problem: Problem) -> float:
+    """The seconds of a whole solve: the set-up, and every step at the rate of the first few, which are checked."""
+    from pymklpardiso import MTYPE_COMPLEX_SYM, PardisoSolver
+
+    h, c = problem.dx, 2j / problem.dt
+    with threadpool_limits(1):
+        began, nodes = perf_counter(), np.arange(problem.cells + 1)
+        u, W = problem.initial_state(nodes), problem.V(nodes) + c
+        left, right = (h / 12 * (3 * near + far) - 1 / h for near, far in ((W[:-1], W[1:]), (W[1:], W[:-1])))
+        solver = PardisoSolver(_assemble(left, h / 12 * (W[:-1] + W[1:]) + 1 / h, right), MTYPE_COMPLEX_SYM)
+        factored = perf_counter()
+        for _ in range(STEPS):
+            load = 4 * u
+            load[[0, -1]] /= 2
+            load[1:] += u[:-1]
+            load[:-1] += u[1:]
+            u = solver.solve(load) * (c * h / 3) - u
+        ended = perf_counter()
+    short = replace(problem, final_time=STEPS * problem.dt)
+    require_agreement(problem, u, solve(short, "reference").u)
+    return factored - began + (ended - factored) * problem.steps / STEPS
