@@ -9,7 +9,7 @@ from swrbench.backends import BACKENDS
 
 from .common import CASES, Workload, is_present
 
-# Counts hardly depend on dx.
+# From a zero start, counts hardly depend on dx.
 COARSE = {kind: Workload(case, 1e-2, 100, 64) for kind, case in CASES.items()}
 
 

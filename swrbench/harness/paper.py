@@ -74,6 +74,11 @@ class Job:
         method = {key: value for key, value in asdict(self).items() if key not in ("case", "dx")}
         return method | {"max_iterations": LIMIT}
 
+    @property
+    def seeds(self) -> range:
+        """On two subdomains, a slow iteration's count moves by several percent with the random start."""
+        return range(5 if (self.algorithm, self.subdomains, self.start) == ("new", 2, "random") else 1)
+
     def check(self, threads: int | None) -> None:
         """Raise now what `solve` would refuse later."""
         resolve(self.problem, make_settings(**self.settings, threads=threads))
@@ -123,12 +128,15 @@ def _reference(case: str, dx: float) -> Array:
 
 
 def run_job(job: Job, threads: int | None = None, progress: Callable[[str], None] | None = None) -> Outcome:
-    problem = job.problem
+    """The solve with the median count among the job's seeds, and the faults of them all."""
+    problem, found, faults = job.problem, [], []
     with warnings.catch_warnings(action="ignore", category=SolverWarning):
-        result = solve(problem, **job.settings, threads=threads, progress=progress)
-        checks = check_solution(problem, result, _reference(job.case, job.dx)) if result.converged else []
-    faults = [str(check) for check in checks if not check.passed]
-    return Outcome(result.converged, result.status, result.residuals, faults)
+        for seed in job.seeds:
+            result = solve(problem, **job.settings, seed=seed, threads=threads, progress=progress)
+            checks = check_solution(problem, result, _reference(job.case, job.dx)) if result.converged else []
+            faults += [str(check) for check in checks if not check.passed]
+            found.append(Outcome(result.converged, result.status, result.residuals, faults))
+    return sorted(found, key=lambda outcome: outcome.iterations)[len(found) // 2]
 
 
 def store(job: Job, outcome: Outcome, folder: Path) -> None:

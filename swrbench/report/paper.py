@@ -66,7 +66,8 @@ def _summary(shown: Sequence[Entry]) -> str:
     tally = ", ".join(f"{word}: {count}" for word, count in Counter(e.verdict for e in shown).most_common())
     return (
         f"{len(shown)} rows; {tally}. A count agrees within 2 iterations or 5%, or if neither converges. "
-        "A star marks convergence at the rounding floor."
+        "A star marks convergence at the rounding floor. For harmonic at N = 2, ours is the median of five "
+        "random starts."
     )
 
 
