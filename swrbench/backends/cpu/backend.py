@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -22,22 +22,22 @@ from swrbench.problem.definition import Problem
 STATIC_TILE_NODES = 9600
 GENERAL_TILE_NODES = 4800
 # A kernel returns to Python after this much work, about a second's, so that Ctrl-C and progress get through.
-NODE_STEPS_PER_CALL = 10**8
+NODE_STEPS_PER_CALL = 2 * 10**8
+
+
+@cache
+def _load_kernels(static: bool) -> None:
+    tiny = Problem(domain=(0, 1), final_time=1, dt=1, dx=0.5, potential="x" if static else "t", initial="1")
+    part = Subdomains(tiny, np.array([0, 2]), parse_condition("robin:1"))
+    Cpu(part, Resources()).march(part.zeros())
 
 
 class Cpu(Backend):
-    _loaded: set[bool] = set()  # noqa: RUF012
-
     @classmethod
     def prepare(cls, problem: Problem, resources: Resources) -> None:
         if not problem.V.static and problem.V.expression:
             Compiled(problem)
-        if problem.V.static not in cls._loaded:
-            potential = "x" if problem.V.static else "t"
-            tiny = Problem(domain=(0, 1), final_time=1, dt=1, dx=0.5, potential=potential, initial="1")
-            part = Subdomains(tiny, np.array([0, 2]), parse_condition("robin:1"))
-            cls(part, Resources()).march(part.zeros())
-            cls._loaded.add(problem.V.static)
+        _load_kernels(problem.V.static)
 
     def __init__(self, part: Subdomains, resources: Resources) -> None:
         super().__init__(part, resources)

@@ -4,11 +4,12 @@ On a piece, let φ and ψ solve the homogeneous equation, with φ = 1 and ψ = 0
 the right one. Their product is the Green's function. With the load f_i = u_{i-1} + 4 u_i + u_{i+1}, and ψ
 scaled to absorb the constants, the next state is
 
-    2 v_i - u_i = φ_i a_i + ψ_i b_i - u_i,
-    a_i = 2 v_left + Σ_{j ≤ i} ψ_j f_j,        b_i = 2 v_right / ψ_right + Σ_{j > i} φ_j f_j.
+    2 v_i - u_i = φ_i a + ψ_i b + p_i,        p_i = φ_i Σ_{j ≤ i} ψ_j f_j - ψ_i Σ_{j ≤ i} φ_j f_j - u_i,
+    a = 2 v_left,        b = 2 v_right / ψ_right + Σ_j φ_j f_j.
 
-The whole sums Σ φ f and Σ ψ f are also the piece's loads on its separators. So the pass that writes a
-state adds them up for the next step, which then gets b_i by subtraction (see `pieces.DECAY_LENGTHS`).
+Only a and b wait for the separators, and the whole sums Σ φ f and Σ ψ f are the piece's loads on those. So
+between steps the tiles hold p. A pass completes each node's new state, and at once turns it into the next p.
+The sums beyond a node come by subtraction: see `pieces.DECAY_LENGTHS`.
 """
 
 from typing import Any
@@ -17,7 +18,7 @@ from swrbench.arrays import Array
 from swrbench.backends.cpu import separators
 from swrbench.backends.cpu.ends import Ends, begin, commit, couple, recall
 from swrbench.backends.cpu.separators import LEFT, LOAD_LEFT, LOAD_RIGHT, RIGHT, SCALE
-from swrbench.backends.cpu.simd import FLUSH_DENORMALS, SINGLE, fma, inline, kernel, switch_mode
+from swrbench.backends.cpu.simd import FLUSH_DENORMALS, SINGLE, fma, inline, kernel, select, switch_mode
 from swrbench.backends.tables import Operators
 
 LANES, load, load_real, store, spread = (
@@ -29,63 +30,61 @@ LANES, load, load_real, store, spread = (
 )
 ROW = 2 * LANES  # doubles in a row of u; a row of the basis has twice as many
 
-FLOPS_PER_NODE_STEP = 60  # 28 fused multiply-adds and 4 additions
-BYTES_PER_NODE_STEP = 64  # u read and written; φ and ψ read
+FLOPS_PER_NODE_STEP = 54  # 26 fused multiply-adds and 2 additions
+BYTES_PER_NODE_STEP = 64  # p read and written; φ and ψ read
 
 
 @inline
-def _store_loads(system: Array, piece: int, gamma: complex, left: Any, right: Any) -> None:
-    count = system.shape[1]
+def _amplitudes(system: Array, tile: int, gamma: complex) -> tuple[Any, Any]:
+    """a and b, once the separators are solved."""
+    count, piece = system.shape[1], tile * LANES
+    b = 2.0 * load(system, RIGHT * count + piece) * load(system, SCALE * count + piece)
+    b = fma(load(system, LOAD_LEFT * count + piece), complex(0, -1 / gamma.imag), b)
+    return 2.0 * load(system, LEFT * count + piece), b
+
+
+@inline
+def _state(p: Array, basis: Array, at: int, a: Any, b: Any) -> Any:
+    return fma(load(basis, 2 * at), a, fma(load(basis, 2 * at + ROW), b, load(p, at)))
+
+
+@inline
+def _fold(p: Array, basis: Array, at: int, u: Any, f: Any, left: Any, right: Any) -> tuple[Any, Any]:
+    """Add a node to the sums `left` = Σ φ f and `right` = Σ ψ f, and store its p."""
+    phi, psi = load(basis, 2 * at), load(basis, 2 * at + ROW)
+    left, right = fma(phi, f, left), fma(psi, f, right)
+    store(p, at, fma(phi, right, fma(-psi, left, -u)))
+    return left, right
+
+
+@inline
+def _advance(
+    p: Array, basis: Array, full: Array, system: Array, tile: int, gamma: complex, a: Any, b: Any
+) -> None:
+    """From one step's p to the next one's. With a = b = 0, from a state u to its p."""
+    rows, count, piece = p.shape[1] - 1, system.shape[1], tile * LANES
+    at = tile * (rows + 1) * ROW
+    here, there = _state(p, basis, at, a, b), _state(p, basis, at + ROW, a, b)
+    f, left, right = fma(here, 2.0, there), spread(0j), spread(0j)
+    # The state runs two nodes ahead of the sums, so that neither waits for the other.
+    for _ in range(rows - 1):
+        beyond = _state(p, basis, at + 2 * ROW, a, b)
+        left, right = _fold(p, basis, at, here, f, left, right)
+        f, here, there = fma(there, 4.0, here) + beyond, there, beyond
+        at += ROW
+    # Short pieces lack the last cell, and their basis is zero on the spare row.
+    f = select(load_real(full, piece), f, f - fma(here, 2.0, there))
+    left, right = _fold(p, basis, at, here, f, left, right)
+    left, right = _fold(p, basis, at + ROW, there, fma(there, 2.0, here), left, right)
     store(system, LOAD_LEFT * count + piece, gamma * left)
     store(system, LOAD_RIGHT * count + piece, gamma * right * load(system, SCALE * count + piece))
 
 
 @inline
-def _first_loads(u: Array, basis: Array, full: Array, system: Array, tile: int, gamma: complex) -> None:
-    rows = u.shape[1] - 1
-    left = right = spread(0j)
-    for row in range(rows):
-        at = (tile * (rows + 1) + row) * ROW
-        weight = load_real(full, tile * LANES) if row == rows - 1 else spread(1.0)
-        here, there = weight * load(u, at), weight * load(u, at + ROW)
-        near, far = fma(here, 2.0, there), fma(there, 2.0, here)
-        left = fma(load(basis, 2 * at), near, fma(load(basis, 2 * at + 2 * ROW), far, left))
-        right = fma(load(basis, 2 * at + ROW), near, fma(load(basis, 2 * at + 3 * ROW), far, right))
-    _store_loads(system, tile * LANES, gamma, left, right)
-
-
-@inline
-def _advance(u: Array, basis: Array, full: Array, system: Array, tile: int, gamma: complex) -> None:
-    """One step of one tile, given v at its separators."""
-    rows, count, piece = u.shape[1] - 1, system.shape[1], tile * LANES
-    at = tile * (rows + 1) * ROW
-    v_right, before, here = load(system, RIGHT * count + piece), load(u, at), load(u, at + ROW)
-    a = 2.0 * load(system, LEFT * count + piece)
-    b = 2.0 * v_right * load(system, SCALE * count + piece) - fma(before, 2.0, here)
-    b = fma(load(system, LOAD_LEFT * count + piece), complex(0, -1 / gamma.imag), b)
-    new = a - before
-    store(u, at, new)
-    # `pending` is the part of the newest node's next load that is already known.
-    pending, phi, psi = 2.0 * new, spread(1 + 0j), spread(0j)
-    left = right = spread(0j)
-    last = new
-    for _ in range(rows - 1):
-        at += ROW
-        after = load(u, at + ROW)
-        f = fma(here, 4.0, before + after)
-        next_phi, next_psi = load(basis, 2 * at), load(basis, 2 * at + ROW)
-        a, b = fma(next_psi, f, a), fma(-next_phi, f, b)
-        last, new = new, fma(next_phi, a, fma(next_psi, b, -here))
-        store(u, at, new)
-        f = pending + new
-        left, right = fma(phi, f, left), fma(psi, f, right)
-        pending, phi, psi, before, here = fma(new, 4.0, last), next_phi, next_psi, here, after
-    # The last cell, which short pieces lack.
-    weight, final = load_real(full, piece), 2.0 * v_right - here
-    store(u, at + ROW, final)
-    f = fma(weight, fma(new, 2.0, final), fma(new, 2.0, last))
-    right = fma(load(basis, 2 * at + 3 * ROW), fma(final, 2.0, new), fma(psi, f, right))
-    _store_loads(system, piece, gamma, fma(phi, f, left), right)
+def _finish(p: Array, basis: Array, tile: int, a: Any, b: Any) -> None:
+    """From p to the state that ends its step."""
+    for row in range(tile * p.shape[1], (tile + 1) * p.shape[1]):
+        store(p, row * ROW, _state(p, basis, row * ROW, a, b))
 
 
 @kernel
@@ -110,8 +109,8 @@ def march(
     if done == 0:
         for end in range(len(W)):
             begin(operators, ends, end, dt, v0[end])
-        for tile in range(len(u)):
-            _first_loads(u, basis, full, system, tile, gamma)
+    for tile in range(len(u)):
+        _advance(u, basis, full, system, tile, gamma, spread(0j), spread(0j))
     for n in range(done + 1, until + 1):
         for end in range(len(W)):
             recall(operators, ends, end, n)
@@ -123,5 +122,9 @@ def march(
         for end in range(len(W)):
             commit(operators, ends, end, n, dt, system[LEFT + end % 2, (end + 1) // 2 * pieces - end % 2])
         for tile in range(len(u)):
-            _advance(u, basis, full, system, tile, gamma)
+            a, b = _amplitudes(system, tile, gamma)
+            if n < until:
+                _advance(u, basis, full, system, tile, gamma, a, b)
+            else:
+                _finish(u, basis, tile, a, b)
     switch_mode(0, mode)

@@ -10,7 +10,8 @@
 
 #ifdef STATIC
 
-// One pass with the piece's Green's function, as in cpu/static.py. With `solved` false, only the loads.
+// One pass with the piece's Green's function (see cpu/static.py). It keeps u rather than p, and so adds up the
+// partial sums again, in `a` and `b`. With `solved` false, only the loads.
 Element green_step(__global double *u, __global const double *basis, size_t first_row, int cells, double gamma,
                    Element element, number scale, bool solved, number left, number right)
 {
