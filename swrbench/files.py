@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
@@ -45,7 +46,8 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError("not a text file; save it as UTF-8") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Only the bytes that are not UTF-8: a pasted legacy comment must not spoil a π elsewhere.
+        text = data.decode(errors="surrogateescape").translate(_LEGACY)
     if "\0" in text:
         raise InputError("not a text file; save it as UTF-8")
     return text

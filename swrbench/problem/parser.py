@@ -40,6 +40,8 @@ def parse(key: str, text: str, variables: str = "") -> Expression:
 def _parse(text: str, variables: str) -> Expression:
     if len(text) > MAX_LENGTH:
         raise InputError(f"is longer than the limit of {MAX_LENGTH} characters")
+    if not text.strip():
+        raise InputError("is empty")
     if "#" in text:  # Python's parser would drop the rest unseen
         raise InputError('contains "#"; put comments outside the quotes')
     if not text.isupper() and (capital := re.search(r"(?<![\w.])[TE]\b", text)):

@@ -149,3 +149,16 @@ def test_what_a_callable_raises_reaches_the_caller(small):
 
     with pytest.raises(KeyError, match="user's code"):
         swrbench.solve(small(potential=potential))
+
+
+def test_a_legacy_comment_leaves_the_utf8_around_it_alone(tmp_path):
+    path = tmp_path / "case.toml"
+    path.write_bytes(
+        'domain = [0, 1]\ndt = 1\ndx = 1\ninitial = 1\nfinal_time = "π" # '.encode() + b"Schr\xf6dinger"
+    )
+    assert swrbench.load_case(path).final_time == pytest.approx(3.141592653589793, rel=1e-15)
+
+
+def test_an_empty_expression_is_called_empty():
+    with pytest.raises(swrbench.InputError, match='initial = "" is empty'):
+        swrbench.load_case("ramp", initial="")
