@@ -24,7 +24,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--repeats", type=int, default=5, help="of all but the lapack baselines; default: 5")
+    parser.add_argument("--repeats", type=int, default=3, help="of all but the lapack baselines; default: 3")
     parser.add_argument("--quick", action="store_true", help="small problems, to show that it works")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

@@ -109,13 +109,31 @@ def harmonic(bench: Bench) -> None:
     print(
         f"\nAt N = 1000 the interface solve takes {share:.1%} of the time ({judged('under 10%', share < 0.1)})."
     )
+    _print_memory(problem, found)
+
+
+def _print_memory(problem: Problem, found: dict[str, Measured]) -> None:
+    more = found["`new`, N = 1000, one core"].growth - found["`new`, N = 500, one core"].growth
+    interface = more / (500 * problem.steps)
+
+    def row(work: str, subdomains: int) -> list[str]:
+        run = found[work]
+        each = (run.growth - interface * subdomains * problem.steps) / problem.cells
+        return [
+            work,
+            f"{run.peak / 1e6:.0f}",
+            f"{run.growth / 1e6:.0f}",
+            f"{each:.0f}",
+            judged("150", each < 150),
+        ]
+
     print_table(
-        "Peak memory",
-        ["solver", "MB, with the interpreter", "bytes per node, without it", "target"],
+        f"Peak memory. From N = 500 to 1000 it grows by {interface:.0f} bytes per subdomain and step.",
+        ["solver", "MB", "MB without the interpreter", "bytes per node, without either", "target"],
         (
-            [work, f"{run.peak / 1e6:.0f}", f"{each:.0f}", judged("150", each < 150)]
-            for work, run in found.items()
-            if "ranks" not in work and (each := run.growth / problem.cells) >= 0
+            row(work, keywords.get("subdomains", 1))
+            for work, _, keywords in HARMONIC
+            if "ranks" not in keywords
         ),
     )
 

@@ -1,6 +1,6 @@
 """A rough model of a solve's time and memory, for `auto`, dry runs and refusing what cannot fit.
 
-The rates are those of one server core with AVX-512 (see the performance page). Only their ratios steer `auto`.
+The rates are near those of the performance page, or guessed from them. Only their ratios steer `auto`.
 """
 
 import math
@@ -11,9 +11,9 @@ from swrbench.algorithms.snapshots import MAX_NODES
 from swrbench.problem.definition import Problem
 
 # Nanoseconds per node and step for V(x), V(t,x) and f(u): in the core's own cache, the shared one, and memory.
-_CPU = {"static": (1.0, 2.5, 5.0), "timed": (3.0, 8.0, 16.0), "nonlinear": (8.0, 40.0, 70.0)}
-_OTHERS = {"lapack": {"static": 40.0, "timed": 100.0, "nonlinear": 500.0}}
-_OTHERS["opencl"] = {"static": 6.0, "timed": 20.0, "nonlinear": 60.0}
+_CPU = {"static": (1.7, 3.5, 6.5), "timed": (7.5, 12.0, 20.0), "nonlinear": (14.0, 36.0, 70.0)}
+_OTHERS = {"lapack": {"static": 48.0, "timed": 95.0, "nonlinear": 650.0}}
+_OTHERS["opencl"] = {"static": 15.0, "timed": 40.0, "nonlinear": 100.0}
 _CACHE_BYTES = (1e6, 2e7)
 
 

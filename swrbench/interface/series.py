@@ -1,25 +1,37 @@
 """Lower-triangular Toeplitz blocks as power series cut at N_T terms: their first columns, on the last axis."""
 
+from functools import cache
+
 import numpy as np
-from scipy import fft
+from numpy import fft  # SciPy's is no faster here, and takes half a second to import
 
 from swrbench.arrays import Array
+
+
+@cache
+def _fast_length(least: int) -> int:
+    """The first length from `least` on with no prime factor above 5."""
+    odd_parts = (3**i * 5**j for i in range(least.bit_length()) for j in range(least.bit_length()))
+    return min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts)
+
+
+def _transform(series: Array, size: int) -> Array:
+    padded = np.zeros((*series.shape[:-1], size), complex)  # NumPy's own padding is not vectorised
+    padded[..., : series.shape[-1]] = series
+    return fft.fft(padded)
 
 
 class Series:
     """Products by FFT: `cut(spectrum(a) * spectrum(b))` is a·b. A sum of products needs one `cut`."""
 
-    def __init__(self, terms: int, threads: int = 1) -> None:
-        self.terms, self._threads = terms, threads
-        self._size = fft.next_fast_len(2 * terms - 1, real=True)
+    def __init__(self, terms: int) -> None:
+        self.terms, self._size = terms, _fast_length(2 * terms - 1)
 
     def spectrum(self, series: Array) -> Array:
-        spectrum: Array = fft.fft(series, self._size, workers=self._threads)
-        return spectrum
+        return _transform(series, self._size)
 
     def cut(self, product: Array) -> Array:
-        series: Array = fft.ifft(product, overwrite_x=True, workers=self._threads)
-        return series[..., : self.terms]
+        return fft.ifft(product)[..., : self.terms]
 
     def times(self, a: Array, b: Array) -> Array:
         """The spectrum of the cut product of two spectra."""
@@ -39,9 +51,8 @@ class Series:
         terms = series.shape[-1]
         known = self.inverse(series[..., : (terms + 1) // 2])
         # Both products wrap around, but only into terms that are not used.
-        size, half = fft.next_fast_len(terms, real=True), known.shape[-1]
-        spectrum = fft.fft(known, size)
-        excess = fft.ifft(fft.fft(series, size) * spectrum)[..., half:terms]
-        return np.concatenate(
-            [known, -fft.ifft(fft.fft(excess, size) * spectrum)[..., : terms - half]], axis=-1
-        )
+        size, half = _fast_length(terms), known.shape[-1]
+        spectrum = _transform(known, size)
+        excess = fft.ifft(_transform(series, size) * spectrum)[..., half:terms]
+        correction = fft.ifft(_transform(excess, size) * spectrum)[..., : terms - half]
+        return np.concatenate([known, -correction], axis=-1)

@@ -34,8 +34,8 @@ def first_columns(part: Subdomains, respond: Callable[[Array, Array], Array]) ->
 class Toeplitz:
     """g ↦ L g. Storage is O(N_T) for each subdomain, and a product takes O(N_T log N_T)."""
 
-    def __init__(self, columns: Array, chain: Chain, threads: int = 1) -> None:
-        self.columns, self.chain, self.series = columns, chain, Series(columns.shape[-1], threads)
+    def __init__(self, columns: Array, chain: Chain) -> None:
+        self.columns, self.chain, self.series = columns, chain, Series(columns.shape[-1])
 
     @cached_property
     def _spectra(self) -> Array:

@@ -17,6 +17,7 @@ import numba
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
@@ -43,9 +44,27 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it on disk if any cache folder is writable."""
     function.__qualname__ += "_" + _SOURCES.hexdigest()[:12]
     try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_FLAGS)(function)
     except RuntimeError:
         return numba.njit(**_FLAGS)(function)
+    _load_without_the_compiler(getattr(compiled, "_cache", None))
+    return compiled
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Before it reads its cache, Numba imports all that it can compile, which takes most of a second.
+
+    Our kernels call none of that. A Numba without this private method just loads them more slowly.
+    """
+    if not hasattr(cache, "_load_overload"):
+        return
+    usual = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context) or usual(signature, context)
+
+    cache.load_overload = load
 
 
 def inline(function: Callable[..., Any]) -> Any:
