@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarks.tracking.answers import require
 from swrbench import Problem, load_case
 from swrbench.arrays import Array
 from swrbench.checks.check import Check
@@ -22,11 +23,6 @@ class Bench:
         if self.quick:
             dx, fields["final_time"] = min(100 * dx, 5e-3), 0.02
         return load_case(name, dx=dx, **fields)
-
-
-def require(checks: Iterable[Check]) -> None:
-    if failures := [str(check) for check in checks if not check.passed]:
-        raise SystemExit(f"wrong answer: {'; '.join(failures)}")
 
 
 def require_agreement(problem: Problem, found: Array, expected: Array) -> None:

@@ -7,7 +7,8 @@ from time import perf_counter
 import numpy as np
 from scipy import fft
 
-from benchmarks.speed.common import Bench, median, print_table, require
+from benchmarks.speed.common import Bench, median, print_table
+from benchmarks.tracking.answers import require
 from swrbench import Problem, solve
 from swrbench.arrays import Array
 from swrbench.checks.check import Check

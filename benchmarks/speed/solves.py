@@ -1,7 +1,6 @@
 """Whole solves, each in new processes: `python -m benchmarks.speed.solves REQUEST` is one of those."""
 
 import json
-import resource
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -14,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.speed import pardiso
-from benchmarks.speed.common import Bench, judged, median, nanoseconds, print_table, require, with_range
+from benchmarks.speed.common import Bench, judged, median, nanoseconds, print_table, with_range
+from benchmarks.tracking.answers import require
 from swrbench import Problem, solve
 from swrbench.checks.solution import check_solution
 from swrbench.harness.launch import abort_on_error, missing_mpi, run_ranks, world
+from swrbench.host import peak_memory
 
 # What is measured, its target as a multiple of the baseline's speed, and the keywords of `solve`.
 HARMONIC: list[tuple[str, float | None, dict[str, Any]]] = [
@@ -41,22 +42,15 @@ class Measured:
     peak: int
 
 
-def _peak_bytes() -> int:
-    status = Path("/proc/self/status")  # Linux's getrusage would include the parent's size at the fork
-    if status.exists():
-        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def _as_rank(fields: dict[str, Any], keywords: dict[str, Any], ranks: int, repeats: int, truth: str) -> None:
     comm, problem, timings, growth, peak = world(ranks), Problem(**fields), [], 0, 0
     with abort_on_error(comm):
         tiny = Problem(**fields | {"dx": 1e-2, "final_time": 3 * problem.dt})
         solve(tiny, **keywords | {"subdomains": 2}, comm=comm)
-        before = _peak_bytes()
+        before = peak_memory()
         for _ in range(repeats):
             result = solve(problem, **keywords, comm=comm, gather=False)
-            growth, peak = growth or _peak_bytes() - before, peak or _peak_bytes()
+            growth, peak = growth or peak_memory() - before, peak or peak_memory()
             expected = np.load(truth, mmap_mode="r")[result.first_node :][: len(result.u)]
             require(check_solution(problem, result, expected, comm))
             timings.append(result.timings)

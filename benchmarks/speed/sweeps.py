@@ -15,10 +15,10 @@ from benchmarks.speed.common import (
     median,
     nanoseconds,
     print_table,
-    require,
     require_agreement,
     with_range,
 )
+from benchmarks.tracking.answers import require
 from swrbench import InputError, Problem, solve
 from swrbench.algorithms.driver import start_run
 from swrbench.algorithms.run import Run

@@ -1,16 +1,19 @@
-"""What the benchmarks share: their problems, and the check that fails a benchmark with a wrong answer."""
+"""What the benchmarks share: their problems, sampling, and checked solves."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
 
-from swrbench import InputError, load_case, solve
+from swrbench import InputError, Problem, Result, load_case, solve
 from swrbench.algorithms.driver import resolve, warm_up
 from swrbench.algorithms.settings import Settings
 from swrbench.backends import load_backend
 from swrbench.checks.solution import check_solution
+
+from .answers import require
 
 CASES = {"V(x)": "harmonic", "V(t,x)": "ramp", "f(u)": "soliton"}
 
@@ -30,37 +33,36 @@ class Workload:
     subdomains: int
 
     @property
-    def problem(self):
+    def problem(self) -> Problem:
         return load_case(self.case, dx=self.dx, final_time=self.steps * 1e-3)
 
     @property
-    def reference_file(self):
+    def reference_file(self) -> Path:
         """In the working directory, which asv shares between a `setup_cache` and its benchmarks."""
         return Path(f"{self.case}-{self.dx}-{self.steps}.npy")
 
-    def store_reference(self):
+    def store_reference(self) -> None:
         """From the plain back end, so that a fault in the tuned ones cannot vouch for itself."""
         if not self.reference_file.exists():
             np.save(self.reference_file, solve(self.problem, "reference", backend="lapack").u)
 
-    def prepare(self, **settings):
+    def prepare(self, **settings: Any) -> dict[str, Any]:
         """The keywords of a one-thread `solve`, with its kernels loaded."""
         keywords = {"subdomains": self.subdomains, "threads": 1} | settings
         warm_up(self.problem, resolve(self.problem, Settings(**keywords)))
         return keywords
 
-    def verify(self, result, comm=None):
-        """The harness's checks by name. Raises if one fails: asv would take a NaN for a skip."""
+    def verify(self, result: Result, comm: Any = None) -> dict[str, float]:
+        """The harness's checks by name. Raises if one fails."""
         nodes = slice(result.first_node, result.first_node + len(result.u))
         checks = check_solution(
             self.problem, result, np.load(self.reference_file, mmap_mode="r")[nodes], comm
         )
-        if failures := [str(check) for check in checks if not check.passed]:
-            raise AssertionError(f"wrong answer: {'; '.join(failures)}")
+        require(checks)
         return {check.name: check.value for check in checks}
 
 
-def is_present(backend):
+def is_present(backend: str) -> bool:
     """False for OpenCL without a double-precision device. One that is there and fails is never a skip."""
     if backend != "opencl":
         return True
@@ -86,15 +88,15 @@ class Timed:
 class Checked:
     """One solve in each sample. asv calls `teardown` after every sample, outside what it measures."""
 
-    def begin(self, workload, **settings):
-        if not is_present(settings.get("backend")):
+    def begin(self, workload: Workload, **settings: Any) -> None:
+        if not is_present(settings.get("backend", "cpu")):
             raise NotImplementedError("no OpenCL device")  # asv's way to skip
         self.keywords = workload.prepare(**settings)
         self.workload, self.problem = workload, workload.problem
 
-    def solve(self):
+    def solve(self) -> None:
         self.result = solve(self.problem, **self.keywords)
 
-    def teardown(self, *parameters):
+    def teardown(self, *parameters: Any) -> None:
         if result := vars(self).pop("result", None):
             self.workload.verify(result)

@@ -6,11 +6,15 @@ import numpy as np
 
 from swrbench import load_case, solve
 from swrbench.backends import BACKENDS
+from swrbench.checks.check import Check
 
+from .answers import require
 from .common import CASES, Workload, is_present
 
 # From a zero start, counts hardly depend on dx.
 COARSE = {kind: Workload(case, 1e-2, 100, 64) for kind, case in CASES.items()}
+
+Found = dict[tuple[str, str], dict[str, float]]
 
 
 class Convergence:
@@ -18,7 +22,7 @@ class Convergence:
     params = (list(CASES), ["classical", "preconditioned"])
     param_names = ("potential", "algorithm")
 
-    def setup_cache(self):
+    def setup_cache(self) -> Found:
         found = {}
         for potential, algorithm in product(*self.params):
             workload = COARSE[potential]
@@ -27,13 +31,13 @@ class Convergence:
             found[potential, algorithm] = workload.verify(result) | {"iterations": result.iterations}
         return found
 
-    def track_iterations(self, found, potential, algorithm):
+    def track_iterations(self, found: Found, potential: str, algorithm: str) -> float:
         return found[potential, algorithm]["iterations"]
 
-    def track_distance_to_reference(self, found, potential, algorithm):
+    def track_distance_to_reference(self, found: Found, potential: str, algorithm: str) -> float:
         return found[potential, algorithm]["distance to the reference"]
 
-    def track_mass_drift(self, found, potential, algorithm):
+    def track_mass_drift(self, found: Found, potential: str, algorithm: str) -> float:
         return found[potential, algorithm]["mass drift"]
 
     track_iterations.unit = "iterations"
@@ -46,11 +50,11 @@ class Discretisation:
     param_names = ("backend",)
     unit = "relative error"
 
-    def setup(self, backend):
+    def setup(self, backend: str) -> None:
         if not is_present(backend):
             raise NotImplementedError("no OpenCL device")
 
-    def track_error_against_exact_soliton(self, backend):
+    def track_error_against_exact_soliton(self, backend: str) -> float:
         problem = load_case("soliton", dx=4e-3, dt=1e-4, final_time=2e-3)
         result = solve(problem, "reference", backend=backend)
         x, t = result.x + 10, problem.final_time
@@ -58,6 +62,5 @@ class Discretisation:
         error = float(abs(result.u - exact).max() / 2)
         # Space and time each shift the phase ωt = 0.8 by a twelfth of (k dx)² or (ω dt)², with k = 20.
         bound = 2 * 0.8 * ((20 * problem.dx) ** 2 + (400 * problem.dt) ** 2) / 12
-        if not error <= bound:
-            raise AssertionError(f"wrong answer: an error of {error:.3g} exceeds {bound:.3g}")
+        require([Check("error against the exact soliton", error, bound)])
         return error

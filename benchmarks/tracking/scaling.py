@@ -14,7 +14,7 @@ WORKLOADS = {"new": Workload("harmonic", 2e-4, 100, 128), "classical": Workload(
 _AS_RANK = "import sys; sys.path.insert(0, {!r}); from {} import rank; rank(*sys.argv[1:])"
 
 
-def rank(algorithm, ranks):
+def rank(algorithm: str, ranks: str) -> None:
     comm, workload, seconds = world(int(ranks)), WORKLOADS[algorithm], []
     keywords = {"subdomains": workload.subdomains, "threads": 1, "comm": comm, "gather": False}
     with abort_on_error(comm):
@@ -34,14 +34,14 @@ class StrongScaling(Timed):
     elapsed = 0.0
     samples = ()
 
-    def timer(self):
+    def timer(self) -> float:
         return self.elapsed
 
-    def setup_cache(self):
+    def setup_cache(self) -> None:
         for workload in WORKLOADS.values():
             workload.store_reference()
 
-    def setup(self, algorithm, ranks):
+    def setup(self, algorithm: str, ranks: int) -> None:
         if ranks > cores_at_hand() or (ranks > 1 and missing_mpi()):
             raise NotImplementedError("too few cores, or no MPI")
         if not self.samples:
@@ -51,5 +51,5 @@ class StrongScaling(Timed):
             done.check_returncode()
             self.samples = json.loads(done.stdout)
 
-    def time_solve(self, algorithm, ranks):
+    def time_solve(self, algorithm: str, ranks: int) -> None:
         self.elapsed += self.samples.pop()

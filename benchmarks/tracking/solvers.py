@@ -27,30 +27,30 @@ class EverySolver(Checked):
 
 
 class Time(Timed, EverySolver):
-    def setup_cache(self):
+    def setup_cache(self) -> None:
         for workload in (*TUNED.values(), *SMALL.values()):
             workload.store_reference()
 
-    def setup(self, potential, algorithm, backend):
+    def setup(self, potential: str, algorithm: str, backend: str) -> None:
         self.begin((TUNED if backend == "cpu" else SMALL)[potential], algorithm=algorithm, backend=backend)
 
-    def time_solve(self, potential, algorithm, backend):
+    def time_solve(self, potential: str, algorithm: str, backend: str) -> None:
         self.solve()
 
 
 class Memory(EverySolver):
     version = "1"
 
-    def setup_cache(self):
+    def setup_cache(self) -> None:
         for workload in LARGE.values():
             workload.store_reference()
             for backend in filter(is_present, BACKENDS):  # here, so that no peak is the compiler's
                 workload.prepare(algorithm="preconditioned", backend=backend)
 
-    def setup(self, potential, algorithm, backend):
+    def setup(self, potential: str, algorithm: str, backend: str) -> None:
         self.begin(LARGE[potential], algorithm=algorithm, backend=backend)
 
-    def peakmem_solve(self, potential, algorithm, backend):
+    def peakmem_solve(self, potential: str, algorithm: str, backend: str) -> None:
         self.solve()
 
 
@@ -60,13 +60,13 @@ class Interface(Timed, Checked):
     params = (list(INTERFACE_SOLVERS),)
     param_names = ("interface",)
 
-    def setup_cache(self):
+    def setup_cache(self) -> None:
         MANY_SUBDOMAINS.store_reference()
 
-    def setup(self, interface):
+    def setup(self, interface: str) -> None:
         self.begin(MANY_SUBDOMAINS, algorithm="new", interface=interface)
 
-    def time_solve(self, interface):
+    def time_solve(self, interface: str) -> None:
         self.solve()
 
 
@@ -76,11 +76,11 @@ class Conditions(Timed, Checked):
     params = (["potential:4", "gauge:4", "pade:4:50", "robin:20"],)
     param_names = ("condition",)
 
-    def setup_cache(self):
+    def setup_cache(self) -> None:
         TUNED["V(x)"].store_reference()
 
-    def setup(self, condition):
+    def setup(self, condition: str) -> None:
         self.begin(TUNED["V(x)"], algorithm="new", condition=condition)
 
-    def time_solve(self, condition):
+    def time_solve(self, condition: str) -> None:
         self.solve()

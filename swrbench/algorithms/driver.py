@@ -8,7 +8,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from swrbench import host
 from swrbench.algorithms.auto import choose_method
@@ -71,7 +70,7 @@ def solve(
         asked = make_settings(algorithm=algorithm, **settings)
         run, device, compile_seconds = start_run(problem, asked, chain, snapshots, progress)
         notes = _notes(problem, asked, run.settings, device)
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with host.one_library_thread(), np.errstate(all="ignore"):
             chain.barrier()
             chain.clock.restart()
             _execute(run, snapshots)

@@ -3,9 +3,7 @@
 import gc
 import math
 import platform
-import resource
 import statistics
-import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -26,7 +24,7 @@ from swrbench.harness.energy import EnergyMeter
 from swrbench.harness.limits import kernel_counts
 from swrbench.harness.records import CheckInfo
 from swrbench.harness.run import Run
-from swrbench.host import allowed_cpus
+from swrbench.host import allowed_cpus, peak_memory
 from swrbench.interface.clock import PHASES
 from swrbench.problem.definition import Problem
 
@@ -63,7 +61,7 @@ def measure(
         result = solve_run(run, comm, lambda text: say(f"{stage}: {text}"))  # noqa: B023 - used at once
         # Mean power times the time, since a solve does some checking before and after its clock runs.
         joules.append(meter.watts() * result.timings["total"] if leads_node else 0.0)
-        peak = peak or _peak_memory()  # before the checks add the comparison solution to it
+        peak = peak or peak_memory()  # before the checks add the comparison solution to it
         seconds.append(result.timings["total"])
         phases.append([{key: rank.get(key, 0.0) for key in PHASES} for rank in result.rank_timings])
         compile_seconds += result.timings["compile"]
@@ -160,10 +158,6 @@ def _node(comm: Any) -> Any:
 def _gather(comm: Any, value: Any) -> list[Any]:
     """Every rank's value on rank 0, and an empty list elsewhere."""
     return [value] if comm is None else comm.gather(value) or []
-
-
-def _peak_memory() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def _samples(problem: Problem, result: Result) -> dict[int, float]:
