@@ -1,4 +1,4 @@
-"""Shared by tests/ and verification/: optional components, and Hypothesis profiles.
+"""Shared by tests/ and verification/: optional components, Hypothesis profiles and parallel runs.
 
 A test whose marker names a missing component is skipped. With SWRBENCH_NO_SKIPS=1, as in CI, any skip fails.
 """
@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from swrbench.backends import BACKENDS
+from swrbench.host import usable_cores
 
 _COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None, "print_blob": True}
 settings.register_profile("quick", max_examples=15, derandomize=True, **_COMMON)
@@ -42,6 +43,15 @@ _COMPONENTS = {
 @functools.cache
 def _present(component):
     return bool(_COMPONENTS[component]())
+
+
+def pytest_xdist_auto_num_workers(config):
+    """Folders of tests share up to four cores. Single files, benchmarks and the slow tests get one process."""
+    suites = [config.rootpath / name for name in config.getini("testpaths")]
+    paths = [(config.invocation_params.dir / name).resolve() for name in config.args]
+    folders = all(path.is_dir() and any(map(path.is_relative_to, suites)) for path in paths)
+    cores = min(4, usable_cores())
+    return cores if folders and cores > 1 and config.option.markexpr != "slow" else 0
 
 
 def pytest_collection_modifyitems(config, items):

@@ -11,9 +11,14 @@ import numpy as np
 import skfem
 
 
+@lru_cache(maxsize=16)
+def _compiled(text):
+    return compile(text, "expression", "eval")
+
+
 def evaluate(text, x, t=0.0, u=0.0):
     names = {"exp": np.exp, "cos": np.cos, "sin": np.sin, "x": x, "t": t, "u": u}
-    return eval(text, names) + np.zeros(len(x))
+    return eval(_compiled(text), names) + np.zeros(len(x))
 
 
 @lru_cache(maxsize=16)
