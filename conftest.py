@@ -6,11 +6,13 @@ A test whose marker names a missing component is skipped. With SWRBENCH_NO_SKIPS
 import functools
 import importlib.util
 import os
+import pkgutil
 import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import swrbench
 from swrbench.backends import BACKENDS
 from swrbench.host import usable_cores
 
@@ -18,6 +20,13 @@ _COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "databa
 settings.register_profile("quick", max_examples=15, derandomize=True, **_COMMON)
 settings.register_profile("thorough", max_examples=500, derandomize=False, **_COMMON)
 settings.load_profile("quick")  # --hypothesis-profile=thorough overrides it
+
+# Hypothesis also draws the constants that it finds in the project's imported modules. Importing them all here
+# gives a test the same examples whichever tests ran before it, so that a failure repeats when run alone.
+_MODULES = [module.name for module in pkgutil.walk_packages(swrbench.__path__, "swrbench.")]
+for _name in [*_MODULES, "verification.oracle", "verification.strategies"]:
+    if not _name.endswith("__main__"):
+        importlib.import_module(_name)
 
 
 def _has_opencl():
