@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from swrbench.solver.inspection import InterfaceProblem
     from swrbench.solver.result import Result
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 __all__ = [
     "Condition",
     "InputError",
