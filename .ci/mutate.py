@@ -33,6 +33,7 @@ SOURCES = [
     "swrbench/analysis",
     "swrbench/checks",
     "swrbench/records/audit.py",
+    "swrbench/records/disturbance.py",
     "swrbench/records/statistics.py",
 ]
 TESTS = [
@@ -102,6 +103,11 @@ class Target:
         self.functions = [one for one in functions if one.__code__.co_filename == self.module.__file__]
         self.cost, self.reached = cost, Counter(line for own in lines.values() for line in own)
 
+    def key(self, line, column, name):
+        """A mutant's name in the ledger. It outlasts edits to other lines, and tells equal lines apart."""
+        *above, text = (one.strip() for one in self.source.splitlines()[:line])
+        return f"{self.file} {name} {column} {above.count(text)} {text}"
+
     def tests_of(self, line):
         """First those that are quick, and reach lines nearby that few others do."""
         statement = statement_at(self.tree, line)
@@ -144,7 +150,7 @@ class Mutation:
             text = mutated.splitlines()[line - 1].strip()
             if re.search(r"\bnot \w+ :=", text):  # no valid Python
                 continue
-            key = f"{target.file} {name} {column} {target.source.splitlines()[line - 1].strip()}"
+            key = target.key(line, column, name)
             killed[key] = killed.get(key) or self.kills(target, mutated, line)
             self.ledger.write_text(json.dumps(killed))
             tally[killed[key]] += 1
