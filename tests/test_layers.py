@@ -8,7 +8,7 @@ import swrbench
 
 ROOT = Path(swrbench.__file__).parent
 LAYERS = [
-    "arrays", "errors", "numerals", "files", "host", "problem", "conditions", "backends", "interface",
+    "arrays", "grouping", "errors", "numerals", "files", "host", "problem", "conditions", "backends", "interface",
     "algorithms", "solver", "checks", "records", "launch", "measure", "campaign", "paper", "analysis", "report",
     "cli", "harness", "__main__", "__init__",
 ]  # fmt: skip

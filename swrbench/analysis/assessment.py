@@ -16,12 +16,13 @@ from swrbench.analysis.noise import Pair
 from swrbench.analysis.prices import Prices, read_prices
 from swrbench.analysis.ranking import Measure, Ranking
 from swrbench.analysis.rules import Rules
-from swrbench.analysis.runs import Run, best_run, distinct, fastest, group
+from swrbench.analysis.runs import Run, best_run, distinct, fastest
 from swrbench.analysis.score import Score, score
 from swrbench.analysis.screen import Screening
 from swrbench.analysis.spending import Bidding, cheapest_in_time
 from swrbench.analysis.wording import listing, plain
 from swrbench.errors import InputError
+from swrbench.grouping import group
 from swrbench.records.editions import Identity
 
 Task = Identity | Work  # a tender's workload, or another campaign's problem

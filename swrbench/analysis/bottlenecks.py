@@ -8,9 +8,10 @@ from statistics import median_low
 
 import numpy as np
 
-from swrbench.analysis.runs import Key, Run, group
+from swrbench.analysis.runs import Run
 from swrbench.analysis.wording import plain
 from swrbench.arrays import Array
+from swrbench.grouping import Key, group
 from swrbench.records.format import Record
 from swrbench.records.ranks import rank_numbers, rank_words
 

@@ -8,11 +8,12 @@ from swrbench.analysis.commitment import Entry
 from swrbench.analysis.identities import NodeType
 from swrbench.analysis.noise import Decision, MoreJobs, Pair, decide, jobs_to_settle, sides
 from swrbench.analysis.rules import Rules, floor
-from swrbench.analysis.runs import fastest, group
+from swrbench.analysis.runs import fastest
 from swrbench.analysis.score import Score, seconds_of
 from swrbench.analysis.spending import energy_of
 from swrbench.analysis.wording import figures, first_few, listing
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.records.statistics import Ratio, compare
 
 _MAX_NAMED = 20

@@ -9,11 +9,12 @@ from pathlib import Path, PurePath
 from swrbench.analysis.commitment import Commitment, Promise, is_commitment, read_commitment
 from swrbench.analysis.identities import System, Work
 from swrbench.analysis.noise import merge_jobs
-from swrbench.analysis.runs import Run, fastest, group, latest, read_run
+from swrbench.analysis.runs import Run, fastest, latest, read_run
 from swrbench.analysis.screen import Screening, screening
 from swrbench.analysis.verdict import Verdict, combine, judge_submission
 from swrbench.analysis.wording import listing, plain
 from swrbench.errors import InputError
+from swrbench.grouping import group
 from swrbench.records.disturbance import find_disturbances
 from swrbench.records.submission import Submission, read_submissions
 

@@ -1,8 +1,7 @@
 """A stored record as the report sees it: who ran what and how, and whether its time counts."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
@@ -16,6 +15,7 @@ from swrbench.arrays import Array
 from swrbench.backends import is_default
 from swrbench.checks.check import Check
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.records import hardware
 from swrbench.records.audit import Judgement, judge_record
 from swrbench.records.disturbance import Disturbance
@@ -42,8 +42,6 @@ SYMMETRY_GAIN = 1.25
 _APART = (
     "algorithm", "interface", "subdomains", "window", "tol", "max_iterations", "backend", "threads", "device",
 )  # fmt: skip
-Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -339,14 +337,6 @@ def reals(values: Iterable[float | None]) -> list[float]:
 
 def _check(stored: CheckInfo) -> Check:
     return Check(plain(stored["name"]), *reals((stored["value"], stored["bound"])))
-
-
-def group(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """The items by key, both in order of first appearance."""
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return dict(groups)
 
 
 class _Timed(Protocol):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from swrbench.analysis.bottlenecks import cache_gain
 from swrbench.analysis.machines import Collection
 from swrbench.analysis.noise import speedup
-from swrbench.analysis.runs import Run, best_run, fastest, group, latest
+from swrbench.analysis.runs import Run, best_run, fastest, latest
+from swrbench.grouping import group
 from swrbench.records.statistics import Ratio
 
 EFFICIENT = 0.7

@@ -11,10 +11,11 @@ from swrbench.analysis.machines import Machine
 from swrbench.analysis.noise import Pair, measurements, speedup
 from swrbench.analysis.prices import Prices
 from swrbench.analysis.rules import Rules
-from swrbench.analysis.runs import Run, distinct, fastest, group, latest
+from swrbench.analysis.runs import Run, distinct, fastest, latest
 from swrbench.analysis.spending import cost_of, energy_of, system_cost, system_nodes
 from swrbench.analysis.tender import counted, why_not_counted
 from swrbench.analysis.wording import first_few, listing
+from swrbench.grouping import group
 from swrbench.records.statistics import Ratio
 
 Spent = Callable[[Entry], float | None]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from swrbench.analysis.runs import Run, group, latest
+from swrbench.analysis.runs import Run, latest
 from swrbench.analysis.wording import listing, plain
+from swrbench.grouping import group
 from swrbench.records.planned import PlannedRun
 
 # Sound nodes differ by some percent, as their processors' clocks do under one limit on power.

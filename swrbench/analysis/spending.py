@@ -11,7 +11,7 @@ from swrbench.analysis.identities import System
 from swrbench.analysis.machines import Machine
 from swrbench.analysis.noise import Lead, lead
 from swrbench.analysis.prices import Price, Prices
-from swrbench.analysis.runs import group
+from swrbench.grouping import group
 from swrbench.records.format import EnergyScope
 from swrbench.records.hardware import measured_energy
 

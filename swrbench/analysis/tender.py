@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from swrbench.analysis.commitment import Entry
 from swrbench.analysis.machines import Machine
 from swrbench.analysis.rules import Rules
-from swrbench.analysis.runs import distinct, fastest, group
+from swrbench.analysis.runs import distinct, fastest
 from swrbench.analysis.wording import listing
+from swrbench.grouping import group
 from swrbench.records.editions import EDITIONS, SIZES, Identity
 
 

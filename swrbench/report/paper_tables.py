@@ -9,8 +9,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from swrbench.analysis.runs import group
 from swrbench.files import write_atomically
+from swrbench.grouping import group
 from swrbench.paper.rerun import LIMIT, Experiment, Mesh, Outcome, verdict
 from swrbench.paper.rows import CITATION, PaperRow
 from swrbench.report.document import COLOURS

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from swrbench.analysis.projection import Sample, fit
-from swrbench.analysis.runs import group
+from swrbench.grouping import group
 from swrbench.paper.rows import load_paper_tables
 from tests.report.made_up import partitioned, sweep
 

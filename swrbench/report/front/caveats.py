@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from swrbench.analysis.assessment import Assessment
 from swrbench.analysis.machines import Collection, Machine
-from swrbench.analysis.runs import TOO_SHORT, Run, group
+from swrbench.analysis.runs import TOO_SHORT, Run
 from swrbench.analysis.scaling import Series
 from swrbench.analysis.spending import system_nodes
 from swrbench.analysis.wording import figures, first_few, listing, percent, plain, times
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.records.statistics import LEVEL, NOISY, UNSEEN_SCATTER
 from swrbench.report.sections import conditions, costs, evidence, limits
 from swrbench.report.sections.comparison import other_code

@@ -7,9 +7,10 @@ from swrbench.analysis.identities import CodeClass
 from swrbench.analysis.noise import speedup
 from swrbench.analysis.prices import Prices
 from swrbench.analysis.ranking import Ranking
-from swrbench.analysis.runs import Run, group
+from swrbench.analysis.runs import Run
 from swrbench.analysis.spending import Bidding
 from swrbench.analysis.wording import figures, listing, seconds, times
+from swrbench.grouping import group
 from swrbench.report.document import DOUBTS, flagged, flags_of, with_span
 from swrbench.report.sections.comparison import ranking
 from swrbench.report.sections.costs import mentions

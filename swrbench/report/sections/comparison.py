@@ -8,9 +8,10 @@ from swrbench.analysis.commitment import Entry
 from swrbench.analysis.identities import CodeClass, Work
 from swrbench.analysis.machines import Collection
 from swrbench.analysis.noise import lead, log_time
-from swrbench.analysis.runs import Run, best_run, group, latest
+from swrbench.analysis.runs import Run, best_run, latest
 from swrbench.analysis.wording import listing, seconds, times
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.report.document import (
     COLOURS,
     DOUBTS,

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from swrbench.analysis.assessment import Assessment
 from swrbench.analysis.machines import Collection
-from swrbench.analysis.runs import Run, group
+from swrbench.analysis.runs import Run
 from swrbench.analysis.wording import NONE, first_few, listing, plain, seconds
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.records.format import Attempt
 from swrbench.report.document import Block, Cell, Heading, Rows, Section, Table, Text
 

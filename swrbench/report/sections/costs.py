@@ -3,9 +3,10 @@
 from swrbench.analysis.commitment import Entry
 from swrbench.analysis.machines import Collection
 from swrbench.analysis.prices import Prices
-from swrbench.analysis.runs import Run, group
+from swrbench.analysis.runs import Run
 from swrbench.analysis.spending import Bid, Bidding, Energy, cost_of, energy_of
 from swrbench.analysis.wording import NONE, joules, listing, plain
+from swrbench.grouping import group
 from swrbench.records.hardware import SCOPES
 from swrbench.report.document import Block, Cell, Heading, Rows, Section, Table, Text, time_cell
 from swrbench.report.sections.comparison import work_in_class

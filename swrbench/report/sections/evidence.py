@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 
 from swrbench import __version__
 from swrbench.analysis.machines import Collection
-from swrbench.analysis.runs import Run, group
+from swrbench.analysis.runs import Run
 from swrbench.analysis.wording import figures, first_few, listing, memory, percent, plain
 from swrbench.checks.bounds import FIXED_BOUND
 from swrbench.checks.check import Check
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.records.audit import answer_bound
 from swrbench.records.format import Record
 from swrbench.records.ranks import bindings, rank_words

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from swrbench.analysis.machines import Collection
-from swrbench.analysis.runs import Run, group
+from swrbench.analysis.runs import Run
 from swrbench.analysis.wording import NONE, figures, percent, seconds, throughput
+from swrbench.grouping import group
 from swrbench.report.document import (
     Axis,
     Block,

@@ -3,9 +3,10 @@
 from swrbench.analysis.assessment import Assessment
 from swrbench.analysis.bottlenecks import bandwidth, bounds_of, links
 from swrbench.analysis.machines import Machine
-from swrbench.analysis.runs import Run, best_run, group
+from swrbench.analysis.runs import Run, best_run
 from swrbench.analysis.wording import NONE, figures, first_few, listing, percent, seconds, throughput, times
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.report.document import COLOURS, Block, Cell, Heading, Rows, Section, Table, Text
 
 _TASKS = {

@@ -4,9 +4,10 @@ import math
 
 from swrbench.analysis.identities import Work
 from swrbench.analysis.machines import Collection
-from swrbench.analysis.runs import Run, fastest, group
+from swrbench.analysis.runs import Run, fastest
 from swrbench.analysis.wording import seconds
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.paper.rows import CITATION, HARDWARE, PaperRow, load_paper_tables
 from swrbench.problem.cases import load_case
 from swrbench.report.document import Block, Cell, Rows, Section, Table, Text, time_cell

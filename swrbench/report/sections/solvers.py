@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from swrbench.analysis.machines import Collection
 from swrbench.analysis.noise import spread_between, spread_within
-from swrbench.analysis.runs import PHASES, Run, group, reals
+from swrbench.analysis.runs import PHASES, Run, reals
 from swrbench.analysis.wording import NONE, amount, figures, first_few, memory, percent, seconds
+from swrbench.grouping import group
 from swrbench.report.document import (
     COLOURS,
     GREY,

@@ -4,11 +4,11 @@ import math
 
 from swrbench.analysis.machines import Collection
 from swrbench.analysis.projection import Model, NoProjection, fit_series
-from swrbench.analysis.runs import group
 from swrbench.analysis.scaling import EFFICIENT, KINDS, Crossover, Point, Series
 from swrbench.analysis.wording import NONE, percent, seconds, times
 from swrbench.backends import is_default
 from swrbench.errors import count
+from swrbench.grouping import group
 from swrbench.paper.rows import CITATION
 from swrbench.report.document import (
     COLOURS,
