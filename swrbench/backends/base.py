@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from swrbench.arrays import Array
 from swrbench.backends.abilities import Abilities
@@ -129,6 +130,11 @@ class Subdomains:
         return self.problem.kinetic * self.problem.dt
 
     @property
+    def shared_joint(self) -> Joint | None:
+        """The joint, if other ranks meet in it."""
+        return None if self.joint is None or self.joint.alone else self.joint
+
+    @property
     def inner_tolerance(self) -> float:
         """An iteration that stops short errs alike in every step, and the solution's error grows as steps².
 
@@ -185,6 +191,15 @@ class Subdomains:
                 uses.append((self.condition, self.place(self.condition, self.ends.flat[first], first % 2)))
         return tuple(condition.discretise(self.dt, self.steps, place) for condition, place in uses)
 
+    def convolutions(self) -> Array:
+        """w at [kind of end, lag], where S v_n = Σ_{s=0..n} w[n - s] v_s if S is an instant term and a memory."""
+        table = np.zeros((len(self.operator_by_kind), self.steps + 1), complex)
+        for weights, operator in zip(table, self.operator_by_kind, strict=True):
+            if operator.memory:
+                weights += operator.memory.scale * operator.memory.weights
+            weights[0] += operator.instant
+        return table
+
     @cached_property
     def first_window(self) -> Window:
         v0 = self.problem.initial_state(self.ends.ravel()).reshape(-1, 2)
@@ -220,6 +235,13 @@ class Subdomains:
         """All the nodes, in runs short enough for NumPy's temporaries to stay in cache."""
         for first in range(0, self.cells + 1, BLOCK):
             yield slice(first, min(first + BLOCK, self.cells + 1))
+
+    def tabulate(self, values: Callable[[Array], Array], dtype: DTypeLike) -> Array:
+        """`values` of all the global nodes, block by block."""
+        table = np.empty(self.cells + 1, dtype)
+        for block in self.blocks():
+            table[block] = values(self.nodes(block))
+        return table
 
     def zeros(self) -> Array:
         return np.zeros((self.count, 2, self.steps), complex)

@@ -49,9 +49,9 @@ def pack_operators(part: Subdomains) -> Operators:
     return tables
 
 
-def slope_factors(part: Subdomains, window: Window | None = None) -> Array:
+def slope_factors(part: Subdomains, window: Window) -> Array:
     """[end, 0 for out or 1 for in, step] of the slope terms; one column where they are constant."""
-    slopes = (window or part.first_window).slopes.reshape(2 * part.count, -1)
+    slopes = window.slopes.reshape(2 * part.count, -1)
     factors = np.zeros((len(slopes), 2, slopes.shape[1]))
     for kind, operator in enumerate(part.operator_by_kind):
         if operator.slope:

@@ -12,12 +12,7 @@ class Asymmetry:
     """A neighbour needs -g + (S_own + S_neighbour) v, and a back end gives -g + 2 S_own v. Collective to build."""
 
     def __init__(self, part: Subdomains, chain: Chain) -> None:
-        by_kind = np.zeros((len(part.operator_by_kind), part.steps + 1), complex)
-        for weights, operator in zip(by_kind, part.operator_by_kind, strict=True):
-            if operator.memory:
-                weights += operator.memory.scale * operator.memory.weights
-            weights[0] += operator.instant
-        own = by_kind[part.kinds]
+        own = part.convolutions()[part.kinds]
         self._weights = np.where(part.outer[..., None], 0, chain.exchange(own) - own)
         self._series = Series(part.steps)
         self._spectra = self._series.spectrum(self._weights[..., :-1])

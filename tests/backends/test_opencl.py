@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import swrbench
 from swrbench import InputError
 from swrbench.backends.base import Resources, Subdomains
-from swrbench.backends.opencl import bandwidth, devices, geometry, kernels, nodal, source
+from swrbench.backends.opencl import devices, geometry, kernels, nodal, source
 from swrbench.backends.opencl.backend import OpenCL
 from swrbench.conditions import parse_condition
 from swrbench.problem.mesh import split
@@ -88,8 +88,8 @@ def test_a_result_names_its_device_and_what_it_did(small):
 
 
 def test_the_bandwidth_is_the_streamed_bytes_over_the_best_time(monkeypatch):
-    monkeypatch.setattr(bandwidth, "_CPU_BYTES", 1 << 20)
-    monkeypatch.setattr(bandwidth, "_CARD_BYTES", 1 << 20)
+    monkeypatch.setattr("swrbench.backends.opencl.backend._CPU_BYTES", 1 << 20)
+    monkeypatch.setattr("swrbench.backends.opencl.backend._CARD_BYTES", 1 << 20)
     drain, seconds = kernels.Commands.drain, []
 
     def noting(commands):
@@ -98,7 +98,7 @@ def test_the_bandwidth_is_the_streamed_bytes_over_the_best_time(monkeypatch):
         return spent
 
     monkeypatch.setattr(kernels.Commands, "drain", noting)
-    assert bandwidth.device_bandwidth(None) == 4 * 2**20 / min(seconds)
+    assert OpenCL.device_bandwidth(Resources()) == 4 * 2**20 / min(seconds)
 
 
 def test_a_resident_window_is_one_launch_and_moves_each_node_once(small, path):
@@ -229,5 +229,5 @@ def test_an_unusable_cache_folder_stops_nothing(tmp_path):
     (tmp_path / "pytools").write_text("a file, where PyOpenCL's cache wants a folder")
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
     environment.pop("PYOPENCL_NO_CACHE", None)
-    code = "import swrbench.backends.opencl.bandwidth as b; b._CPU_BYTES = 4096; b.device_bandwidth(None)"
+    code = "import swrbench.backends.opencl.backend as b; b._CPU_BYTES = 4096; b.OpenCL.device_bandwidth(b.Resources())"
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)

@@ -4,42 +4,25 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from swrbench.arrays import Array
 from swrbench.backends.base import Backend, Observer, Resources, Subdomains, Sweep, Window
 from swrbench.backends.builtin import OPENCL
-from swrbench.backends.opencl import geometry as cutting
-from swrbench.backends.opencl import source
-from swrbench.backends.opencl.bandwidth import device_bandwidth
-from swrbench.backends.opencl.batch import Batch, Inputs, buffer_bytes
-from swrbench.backends.opencl.devices import (
-    all_devices,
-    choose_device,
-    describe,
-    has_fp64,
-    load_opencl,
-    product_name,
-)
-from swrbench.backends.opencl.geometry import SHORTEST_RESIDENT, Geometry, Sizes
-from swrbench.backends.opencl.kernels import Commands, GroupTooLarge, Kernel, build
-from swrbench.backends.opencl.nodal import Nodal, utility_size
-from swrbench.backends.opencl.paths import Resident, Streamed
+from swrbench.backends.opencl import devices, geometry, source
+from swrbench.backends.opencl.batch import Inputs, Plan, buffer_bytes
+from swrbench.backends.opencl.kernels import Call, Commands, GroupTooLarge, build
 from swrbench.backends.opencl.trial import require_known_answers
 from swrbench.backends.pieces import stable_length
-from swrbench.backends.program import Program, Translation
 from swrbench.errors import InputError, show
 
 _MOST_CELLS = 2**31 - 1  # of a batch, which the kernels count in 32 bits
+# Of each of three arrays that measure the bandwidth: together beyond the last-level cache, 256 MB on some cards.
+_CARD_BYTES, _CPU_BYTES = 1 << 29, 1 << 27
 
-_rehearsed: set[object] = set()
-
-
-def memory_limits(device: Any) -> tuple[int, int]:
-    """The bytes of one buffer, and of all."""
-    return device.max_mem_alloc_size, device.global_mem_size
+_warm: set[object] = set()  # the launches that `warm_up` has made in this process
 
 
 class OpenCL(Backend):
@@ -47,119 +30,61 @@ class OpenCL(Backend):
 
     @classmethod
     def devices(cls) -> list[dict[str, str]]:
-        if not (usable := [describe(device) for device in all_devices() if has_fp64(device)]):
+        usable = [devices.describe(device) for device in devices.all_devices() if devices.has_fp64(device)]
+        if not usable:
             raise InputError("no device has double precision")
         return usable
 
     @classmethod
     def device_bandwidth(cls, resources: Resources) -> float:
-        return device_bandwidth(resources.device, resources.local_rank)
+        """By the device's own clock: the best of three runs of a kernel of pure traffic."""
+        device = devices.choose_device(resources.device, resources.local_rank)
+        commands, size = Commands(device), geometry.utility_size(device)
+        wanted = _CPU_BYTES if devices.device_type(device) == "CPU" else _CARD_BYTES
+        groups = min(wanted, device.max_mem_alloc_size, device.global_mem_size // 16) // (16 * size)
+        arrays = [commands.clear(commands.allocate(16 * size * groups)) for _ in range(3)]
+        call = Call(build(device, source.setup(size), size)["stream"], groups, *arrays)
+        commands.launch(call, timed=False)
+        seconds = []
+        for _ in range(3):
+            commands.launch(call)
+            seconds.append(commands.drain()[1]["kernel_seconds"])
+        return 64 * call.items / min(seconds)
 
     @classmethod
     def warm_up(cls, part: Subdomains, resources: Resources) -> dict[str, str]:
         """A real step, since drivers finish compiling at a launch, and PoCL does so again for a large one."""
-        backend = cls(part, replace(resources, progress=lambda fraction: None), rehearsal=True)
-        if backend._batches:
-            backend.window = replace(backend.window, steps=1)
-            backend.march(part.zeros()).u  # noqa: B018
-        return describe(backend._device)
+        device = devices.choose_device(resources.device, resources.local_rank)
+        with _naming_exhaustion(device):
+            plan = _plan(Commands(device), part)
+            size = _batch_size(plan)
+            launches = frozenset(plan.kernels.values()), plan.geometry, part.count, size
+            if launches not in _warm:
+                step, zeros, every = (
+                    replace(part.first_window, steps=1),
+                    part.zeros(),
+                    np.ones(part.count, bool),
+                )
+                for batch in plan.batches(size):
+                    batch.begin(step, zeros[batch.members], True, every[batch.members])
+                    list(batch.march_to(1))  # with no joint, so it waits for no other rank
+                    batch.read_state()
+                _warm.add(launches)
+        return devices.describe(device)
 
-    def __init__(self, part: Subdomains, resources: Resources, rehearsal: bool = False) -> None:
-        """A `rehearsal` waits for no other rank, and is empty if these launches have had one."""
+    def __init__(self, part: Subdomains, resources: Resources) -> None:
         super().__init__(part, resources)
-        self._device = choose_device(resources.device, resources.local_rank)
-        self._commands = Commands(self._device)
+        self._commands = Commands(devices.choose_device(resources.device, resources.local_rank))
         with self._on_device():
-            inputs = self._inputs()
-            geometry, kernels = self._fitting_kernels(inputs)
-            path, size = (
-                Resident if geometry.resident else Streamed,
-                self._batch_size(geometry, inputs.program),
-            )
-            runs = [slice(first, min(first + size, part.count)) for first in range(0, part.count, size)]
-            if rehearsal:
-                launches = frozenset(kernels.values()), geometry, part.count, size
-                part, runs = replace(part, joint=None), [] if launches in _rehearsed else runs
-                _rehearsed.add(launches)
-            self._batches: list[Batch] = [
-                path(self._commands, kernels, geometry, part, run, inputs) for run in runs
-            ]
-
-    def _inputs(self) -> Inputs:
-        commands, part, problem = self._commands, self.part, self.part.problem
-        initial = Nodal.of_field(commands, part, problem.u0)
-        if problem.V.static:
-            return Inputs(None, initial, Nodal.of_field(commands, part, problem.V))
-        potential = Translation(problem)
-        fields = Nodal.of_translation(commands, part, potential)
-        return Inputs(potential.program, initial, fields, potential.uniforms)
-
-    def _fitting_kernels(self, inputs: Inputs) -> tuple[Geometry, dict[str, Kernel]]:
-        """With the largest work-groups, up to the preferred ones, that the device and the kernels allow."""
-        part, device, longest = self.part, self._device, _MOST_CELLS
-        if inputs.program is None:
-            W = complex(*inputs.coefficients.largest()) / part.problem.kinetic
-            longest = stable_length(part.problem.dx, part.dt, np.array([W]))
-        limit = cutting.largest_group(device)
-        while limit >= 2:
-            try:
-                return self._kernels(cutting.preferred_sizes(device).within(limit), inputs.program, longest)
-            except GroupTooLarge:
-                limit //= 2
-        raise InputError(f'OpenCL device "{product_name(device)}" has too few registers for the kernels')
-
-    def _kernels(
-        self, sizes: Sizes, program: Program | None, longest: int
-    ) -> tuple[Geometry, dict[str, Kernel]]:
-        part, device, capacity = self.part, self._device, sizes.capacity(program)
-        cells, geometry = np.diff(part.bounds), None
-        if capacity >= SHORTEST_RESIDENT and (part.joint is None or part.joint.alone):
-            geometry = cutting.resident_geometry(cells, sizes, min(capacity, longest))
-        if geometry:
-            texts = [(source.marcher(geometry.lanes, program, capacity, sizes.registers), geometry.lanes)]
-        else:
-            geometry = cutting.streamed_geometry(cells, sizes, longest, device.max_compute_units)
-            texts = [
-                (source.marcher(geometry.lanes, program), geometry.lanes),
-                (source.separators(geometry.group), geometry.group),
-            ]
-        texts.append((source.setup(utility_size(device)), utility_size(device)))
-        kernels = {name: kernel for text in texts for name, kernel in build(device, *text).items()}
-        require_known_answers(device, kernels, geometry, program, capacity)
-        return geometry, kernels
-
-    def _batch_size(self, geometry: Geometry, program: Program | None) -> int:
-        """The most subdomains whose largest buffer the device allows."""
-        part, (largest, total) = self.part, memory_limits(self._device)
-        shares, to_a_tile = buffer_bytes(geometry, part, program), max(1, geometry.lanes // geometry.slots)
-        members = min(largest // max(shares), _MOST_CELLS // (geometry.slots * geometry.rows))
-        members -= members % to_a_tile
-        if (needed := part.count * sum(shares)) > total:
-            self._refuse(
-                f"{needed / 1e9:.3g} GB are needed, and it has {total / 1e9:.3g}; use more ranks and devices"
-            )
-        if members < 1:
-            self._refuse(
-                f"one subdomain overflows its largest buffer, of {largest / 1e9:.3g} GB; use more subdomains"
-            )
-        return math.ceil(part.count / math.ceil(part.count / members))
-
-    def _refuse(self, cause: str) -> NoReturn:
-        raise InputError(
-            f'too little memory on OpenCL device "{product_name(self._device)}": {cause}, or a larger dx'
-        )
+            plan = _plan(self._commands, part)
+            self._batches = plan.batches(_batch_size(plan))
 
     @contextmanager
     def _on_device(self) -> Iterator[None]:
         """Waits for the device at the end, and books what it did."""
-        cl = load_opencl()
-        try:
+        with _naming_exhaustion(self._commands.device):
             yield
             seconds, work = self._commands.drain()
-        except cl.Error as error:  # drivers allocate late, and other processes may hold part of the device
-            if not isinstance(error, cl.MemoryError) and "OUT_OF_" not in str(error):
-                raise
-            self._refuse(f"the driver says {show(error)}; give each rank a device of its own")
         self.transfer_seconds += seconds
         self.device_work.update(work)
 
@@ -179,7 +104,7 @@ class OpenCL(Backend):
                 members = batch.members
                 batch.begin(self.window, incoming[members], initial, only[members])
                 for until in sorted({steps, *(observer.steps if observer else ())} - {0}):
-                    for done in batch.march_to(int(until)):
+                    for done in batch.march_to(int(until), part.shared_joint):
                         self.resources.progress((k + done / steps) / len(self._batches))
                     if batch.stalled:
                         sweep.stalled = True
@@ -201,3 +126,78 @@ class OpenCL(Backend):
             for batch in self._batches:
                 batch.read_state(u[batch.bounds[0] - first : batch.bounds[-1] - first + 1])
         return u
+
+
+def _plan(commands: Commands, part: Subdomains) -> Plan:
+    """With the largest work-groups, up to the preferred ones, that the device and the kernels allow."""
+    device, inputs, longest = commands.device, Inputs.of(commands, part), _MOST_CELLS
+    if inputs.program is None:
+        W = complex(*inputs.coefficients.largest()) / part.problem.kinetic
+        longest = stable_length(part.problem.dx, part.dt, np.array([W]))
+    limit = geometry.largest_group(device)
+    while limit >= 2:
+        try:
+            return _plan_within(
+                geometry.preferred_sizes(device).within(limit), longest, commands, part, inputs
+            )
+        except GroupTooLarge:
+            limit //= 2
+    raise InputError(f'OpenCL device "{devices.product_name(device)}" has too few registers for the kernels')
+
+
+def _plan_within(
+    sizes: geometry.Sizes, longest: int, commands: Commands, part: Subdomains, inputs: Inputs
+) -> Plan:
+    device, program, cells = commands.device, inputs.program, np.diff(part.bounds)
+    capacity, cut = sizes.capacity(program), None
+    if capacity >= geometry.SHORTEST_RESIDENT and not part.shared_joint:
+        cut = geometry.resident_geometry(cells, sizes, min(capacity, longest))
+    if cut:
+        kernels = build(device, source.marcher(cut.lanes, program, capacity, sizes.registers), cut.lanes)
+    else:
+        cut = geometry.streamed_geometry(cells, sizes, longest, device.max_compute_units)
+        kernels = build(device, source.marcher(cut.lanes, program), cut.lanes)
+        kernels = kernels | build(device, source.separators(cut.group), cut.group)
+    size = geometry.utility_size(device)
+    plan = Plan(commands, part, inputs, cut, kernels | build(device, source.setup(size), size))
+    require_known_answers(plan, capacity)
+    return plan
+
+
+def memory_limits(device: Any) -> tuple[int, int]:
+    """The bytes of one buffer, and of all."""
+    return device.max_mem_alloc_size, device.global_mem_size
+
+
+def _batch_size(plan: Plan) -> int:
+    """The most subdomains whose largest buffer the device allows."""
+    device, cut, count = plan.commands.device, plan.geometry, plan.part.count
+    largest, total = memory_limits(device)
+    shares = buffer_bytes(cut, plan.part, plan.inputs.program)
+    members = min(largest // max(shares), _MOST_CELLS // (cut.slots * cut.rows))
+    members -= members % max(1, cut.lanes // cut.slots)  # whole tiles
+    if (needed := count * sum(shares)) > total:
+        cause = f"{needed / 1e9:.3g} GB are needed, and it has {total / 1e9:.3g}"
+        raise _too_little_memory(device, cause, "use more ranks and devices")
+    if members < 1:
+        cause = f"one subdomain overflows its largest buffer, of {largest / 1e9:.3g} GB"
+        raise _too_little_memory(device, cause, "use more subdomains")
+    return math.ceil(count / math.ceil(count / members))
+
+
+def _too_little_memory(device: Any, cause: str, remedy: str) -> InputError:
+    name = devices.product_name(device)
+    return InputError(f'too little memory on OpenCL device "{name}": {cause}; {remedy}, or a larger dx')
+
+
+@contextmanager
+def _naming_exhaustion(device: Any) -> Iterator[None]:
+    """Drivers allocate late, and other processes may hold part of the device."""
+    cl = devices.load_opencl()
+    try:
+        yield
+    except cl.Error as error:
+        if not isinstance(error, cl.MemoryError) and "OUT_OF_" not in str(error):
+            raise
+        cause = f"the driver says {show(error)}"
+        raise _too_little_memory(device, cause, "give each rank a device of its own") from error

@@ -6,12 +6,14 @@ import struct
 import sys
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from swrbench.backends.opencl import rocm
 from swrbench.errors import InputError, show
 
 _NO_CACHE = "PYOPENCL_NO_CACHE"
+_NVIDIA, _AMD = "cl_nv_device_attribute_query", "cl_amd_device_attribute_query"
 # Queries that PyOpenCL does not wrap, by the extension that offers each. Both answers are 16 bytes.
 _QUERIES = {"cl_khr_pci_bus_info": 0x410F, "cl_khr_device_uuid": 0x106A}
 
@@ -39,10 +41,8 @@ def all_devices() -> list[Any]:
     except cl.Error:
         platforms = []
     for platform in platforms:
-        try:
+        with suppress(cl.Error):  # a vendor's library on a node without its card
             found += platform.get_devices()
-        except cl.Error:  # a vendor's library on a node without its card
-            continue
     if not found:
         raise InputError(
             "no OpenCL platform with a device was found; install your GPU vendor's driver, or PoCL to run the "
@@ -54,19 +54,23 @@ def all_devices() -> list[Any]:
 
 def device_type(device: Any) -> str:
     """CPU comes first: an emulator that claims every type is no GPU."""
-    kinds = load_opencl().device_type
-    return next(
-        (name for name in ("CPU", "GPU", "ACCELERATOR") if device.type & getattr(kinds, name)), "OTHER"
-    )
+    for name in ("CPU", "GPU", "ACCELERATOR"):
+        if device.type & getattr(load_opencl().device_type, name):
+            return name
+    return "OTHER"
+
+
+def _offers(device: Any, extension: str) -> bool:
+    return extension in device.extensions.split()
 
 
 def has_fp64(device: Any) -> bool:
-    return "cl_khr_fp64" in device.extensions.split()
+    return _offers(device, "cl_khr_fp64")
 
 
 def _is_integrated(device: Any) -> bool:
     """NVIDIA is asked in its own terms, since a discrete card of theirs may share the host's addresses."""
-    if "cl_nv_device_attribute_query" in device.extensions.split():
+    if _offers(device, _NVIDIA):
         return bool(device.integrated_memory_nv)
     return bool(_optional(device, "host_unified_memory"))
 
@@ -80,7 +84,7 @@ def _optional(device: Any, attribute: str) -> Any:
 
 
 def _query(device: Any, extension: str) -> bytes | None:
-    if extension not in device.extensions.split():
+    if not _offers(device, extension):
         return None
     try:  # through PyOpenCL's own module, which finds the loader that made the handle
         ask = ctypes.CDLL(load_opencl()._cl.__file__).clGetDeviceInfo
@@ -92,14 +96,13 @@ def _query(device: Any, extension: str) -> bytes | None:
 
 def _pci_address(device: Any) -> tuple[int, ...] | None:
     """Domain, bus, device and function."""
-    extensions = device.extensions.split()
     if answer := _query(device, "cl_khr_pci_bus_info"):
         return struct.unpack("4I", answer)
-    if "cl_nv_device_attribute_query" in extensions:
+    if _offers(device, _NVIDIA):
         bus, slot = _optional(device, "pci_bus_id_nv"), _optional(device, "pci_slot_id_nv")
         if bus is not None and slot is not None:
             return _optional(device, "pci_domain_id_nv") or 0, bus, slot >> 3, slot & 7
-    if "cl_amd_device_attribute_query" in extensions and (place := _optional(device, "topology_amd")):
+    if _offers(device, _AMD) and (place := _optional(device, "topology_amd")):
         location = place.bus & 255, place.device & 255, place.function & 255  # signed in the driver
         peers = [other for other in all_devices() if other.platform == device.platform]
         return rocm.pci_domain(peers.index(device), len(peers), *location), *location
@@ -131,8 +134,7 @@ def card(device: Any) -> str:
 def product_name(device: Any) -> str:
     """AMD's `name` is the architecture, which an MI210 and an MI250X share."""
     name: str = device.name.strip()
-    amd = "cl_amd_device_attribute_query" in device.extensions.split()
-    board = (_optional(device, "board_name_amd") or "").strip() if amd else ""
+    board = (_optional(device, "board_name_amd") or "").strip() if _offers(device, _AMD) else ""
     return f"{board} ({name})" if board and board != name else name
 
 
@@ -146,14 +148,10 @@ def describe(device: Any) -> dict[str, str]:
     }
 
 
-def is_gpu(description: Mapping[str, Any] | None) -> bool:
-    return description is not None and description["type"] == "GPU"
-
-
 def no_gpu_notice(descriptions: Iterable[Mapping[str, Any] | None]) -> str | None:
     """What to say of runs on these devices, unless one of them is a GPU."""
     found = [description for description in descriptions if description]
-    if any(map(is_gpu, found)):
+    if any(description["type"] == "GPU" for description in found):
         return None
     names = sorted({'the {type} device "{name}"'.format_map(description) for description in found})
     cause = f"OpenCL has only {' and '.join(names)}" if names else "nothing ran on an OpenCL device"

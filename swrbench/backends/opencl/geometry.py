@@ -38,9 +38,9 @@ class Sizes:
     registers: bool
 
     def within(self, limit: int) -> "Sizes":
-        size = 1 << (limit.bit_length() - 1)
-        groups, residents = (tuple(min(one, size) for one in some) for some in (self.groups, self.residents))
-        return replace(self, lanes=min(self.lanes, size), groups=groups, residents=residents)
+        groups = tuple(min(size, limit) for size in self.groups)
+        residents = tuple(min(size, limit) for size in self.residents)
+        return replace(self, lanes=min(self.lanes, limit), groups=groups, residents=residents)
 
     def capacity(self, potential: Program | None) -> int:
         """The most cells of a resident piece. A node holds u and φ, ψ; or u, a rule, v and the fields."""
@@ -58,11 +58,17 @@ def preferred_sizes(device: Any) -> Sizes:
 
 
 def largest_group(device: Any) -> int:
+    """The largest power of two that the device allows."""
     by_memory = (device.local_mem_size - _LOCAL_BYTES_BESIDE) // _LOCAL_BYTES_PER_ITEM
     limit: int = min(device.max_work_group_size, device.max_work_item_sizes[0], by_memory)
     if limit < 2:
         raise InputError(f'OpenCL device "{product_name(device)}" has no work-groups of two or more')
-    return limit
+    return 1 << (limit.bit_length() - 1)
+
+
+def utility_size(device: Any) -> int:
+    """The work-group of the kernels whose work-items do not cooperate."""
+    return min(64, largest_group(device))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import lru_cache
 from time import perf_counter
 from typing import Any
 
@@ -18,6 +18,7 @@ from swrbench.errors import InputError, show
 
 OPTIONS = ("-cl-std=CL1.2", "-cl-denorms-are-zero")
 _connecting = threading.Lock()
+_connections: dict[Any, tuple[Any, Any]] = {}
 _SCALARS = {int: np.int32, bool: np.int32, float: np.float64}
 
 
@@ -26,16 +27,14 @@ class GroupTooLarge(Exception):
 
 
 def _connection(device: Any) -> tuple[Any, Any]:
-    with _connecting:  # or two threads could each make a context, and mix their buffers and kernels
-        return _connect(device)
-
-
-@cache
-def _connect(device: Any) -> tuple[Any, Any]:
     """The context is kept beside its queue, since not every driver's queue holds on to it."""
-    cl = load_opencl()
-    context = cl.Context([device])
-    return context, cl.CommandQueue(context, properties=cl.command_queue_properties.PROFILING_ENABLE)
+    with _connecting:  # or two threads could each make a context, and mix their buffers and kernels
+        if device not in _connections:
+            cl = load_opencl()
+            context = cl.Context([device])
+            queue = cl.CommandQueue(context, properties=cl.command_queue_properties.PROFILING_ENABLE)
+            _connections[device] = context, queue
+        return _connections[device]
 
 
 @dataclass(eq=False)
@@ -49,17 +48,14 @@ class Kernel:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-def build_options(device: Any) -> list[str]:
-    faulty = "Intel" in device.platform.name and device_type(device) != "GPU"  # see elements.cl
-    return [*OPTIONS, "-DAVOID_NEGATION"] if faulty else list(OPTIONS)
-
-
 @lru_cache(maxsize=128)
 def build(device: Any, source: str, size: int) -> dict[str, Kernel]:
-    cl, context = load_opencl(), _connection(device)[0]
+    cl, context, options = load_opencl(), _connection(device)[0], list(OPTIONS)
+    if "Intel" in device.platform.name and device_type(device) != "GPU":
+        options.append("-DAVOID_NEGATION")  # see elements.cl
     try:
         with warnings.catch_warnings(action="ignore", category=cl.CompilerWarning):
-            program = cl.Program(context, source).build(build_options(device))
+            program = cl.Program(context, source).build(options)
         handles = {name: cl.Kernel(program, name) for name in program.kernel_names.split(";")}
     except cl.Error as error:
         raise InputError(
@@ -117,19 +113,18 @@ class Commands:
         self._queue.finish()
         self.transfer_seconds += perf_counter() - began
 
-    def launch(self, call: Call, timed: bool = True) -> None:
+    def launch(self, *calls: Call, timed: bool = True) -> None:
         """Only `timed` launches count in `work`."""
-        kernel = call.kernel
-        with kernel.lock:
-            if kernel.bound is not call.mark:
-                kernel.bound = None
-                kernel.handle.set_args(*call.arguments)
-                kernel.bound = call.mark
-            event = self._cl.enqueue_nd_range_kernel(
-                self._queue, kernel.handle, (call.items,), (kernel.size,)
-            )
-        if timed:
-            self._events.append(event)
+        for call in calls:
+            kernel, handle = call.kernel, call.kernel.handle
+            with kernel.lock:
+                if kernel.bound is not call.mark:
+                    kernel.bound = None
+                    handle.set_args(*call.arguments)
+                    kernel.bound = call.mark
+                event = self._cl.enqueue_nd_range_kernel(self._queue, handle, (call.items,), (kernel.size,))
+            if timed:
+                self._events.append(event)
 
     def finish(self) -> None:
         self._queue.finish()

@@ -10,9 +10,9 @@ import numpy as np
 from swrbench.arrays import Array
 from swrbench.backends.base import Subdomains
 from swrbench.backends.opencl import source
-from swrbench.backends.opencl.geometry import largest_group
+from swrbench.backends.opencl.geometry import utility_size
 from swrbench.backends.opencl.kernels import Call, Commands, GroupTooLarge, Kernel, build
-from swrbench.backends.program import Pointwise, Translation
+from swrbench.backends.program import Pointwise
 from swrbench.problem.expression import Expression
 from swrbench.problem.fields.field import Field
 
@@ -25,11 +25,6 @@ _EXACT = {*_JUMPS, "x", "constant", "+", "-", "*", "/", "negative", "abs", "sqrt
 _EXACT |= {"and", "or"}
 
 Columns = list[tuple[Expression, int]]
-
-
-def utility_size(device: Any) -> int:
-    """The work-group of the kernels whose work-items do not cooperate."""
-    return min(64, 1 << (largest_group(device).bit_length() - 1))
 
 
 def _has_fragile_jump(expression: Expression) -> bool:
@@ -71,13 +66,6 @@ class Nodal:
         columns = [(field.expression, k) for k in (0, 1)] if field.expression else None
         return cls(commands, part, 2, on_host, columns)
 
-    @classmethod
-    def of_translation(cls, commands: Commands, part: Subdomains, potential: Translation) -> "Nodal":
-        def on_host(nodes: Array) -> Array:
-            return potential.fields(part.problem.mesh.folded_x(nodes))
-
-        return cls(commands, part, potential.program.fields, on_host, potential.columns)
-
     @property
     def on_device(self) -> bool:
         return bool(self._kernels)
@@ -109,10 +97,7 @@ class Nodal:
 
     @cached_property
     def _table(self) -> Array:
-        table = np.empty((self._part.cells + 1, self.width))
-        for block in self._part.blocks():
-            table[block] = self._on_host(self._part.nodes(block))
-        return table
+        return self._part.tabulate(self._on_host, (float, (self.width,)))
 
     def largest(self) -> Array:
         """The largest magnitude in each column."""

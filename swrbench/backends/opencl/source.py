@@ -10,7 +10,7 @@ from swrbench.backends.program import Program
 STEP, ATTEMPT, ACTION, SOLVES = range(4)
 IDLE, START, ITERATE, FINISH = range(4)
 # What `separators` does with the block of a `base.Joint`.
-ALONE, OFFER, ACCEPT = range(3)
+ALONE, OFFER, ACCEPT = ROLES = range(3)
 # The rows of the tables of pieces and of spans. The first eight are a Joint's block; a rule takes three.
 _BLOCK = ("COUPLING", "SUM_LEFT", "SUM_RIGHT", "LOAD_LEFT", "LOAD_RIGHT", "LARGEST", "LEFT", "RIGHT")
 _ROWS = (*_BLOCK, "SCALE", "RULE")

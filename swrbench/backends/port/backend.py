@@ -2,7 +2,6 @@
 
 import math
 import weakref
-from collections.abc import Callable
 from ctypes import byref, c_void_p
 from dataclasses import replace
 from functools import cached_property
@@ -80,15 +79,15 @@ class Port(Backend):
     def __init__(self, part: Subdomains, resources: Resources) -> None:
         super().__init__(part, resources)
         problem, joint = part.problem, part.joint
-        terms = None if problem.V.static or not problem.V.expression else separate(problem.V.expression)
+        terms = separate(problem.V.expression) if problem.V.expression and not problem.V.static else None
         self._f = terms and terms.f
         self._interfaces = (part.outer == 0) & (joint is None)
-        self._weights = _weights(part)
-        a = self._nodal(terms.a) if terms else self._tabulate(problem.V, float)
+        self._weights = part.convolutions()[INTERFACE]
+        a = self._nodal(terms.a) if terms else part.tabulate(problem.V, float)
         a /= problem.kinetic
         b = self._nodal(terms.b) if terms and terms.b else None
         bounds = np.ascontiguousarray(part.bounds - part.bounds[0], np.int64)
-        initial = self._tabulate(problem.initial_state, complex)
+        initial = part.tabulate(problem.initial_state, complex)
         setup = Setup(
             subdomains=part.count,
             bounds=bounds.ctypes.data,
@@ -111,14 +110,8 @@ class Port(Backend):
         self.library.call("create", byref(setup), byref(self._solver))
         weakref.finalize(self, self.library.destroy, self._solver).atexit = False
 
-    def _tabulate(self, values: Callable[[Array], Array], kind: type) -> Array:
-        table: Array = np.empty(self.part.cells + 1, kind)
-        for block in self.part.blocks():
-            table[block] = values(self.part.nodes(block))
-        return table
-
     def _nodal(self, term: Expression) -> Array:
-        return self._tabulate(lambda nodes: term({"x": self.part.problem.mesh.folded_x(nodes)}), float)
+        return self.part.tabulate(lambda nodes: term({"x": self.part.problem.mesh.folded_x(nodes)}), float)
 
     def march(
         self,
@@ -185,12 +178,3 @@ class Port(Backend):
         u = np.full(self.part.cells + 1, np.nan, complex)  # a node that the port leaves out must show
         self.library.call("read", self._solver, c_void_p(u.ctypes.data))
         return u
-
-
-def _weights(part: Subdomains) -> Array:
-    """w such that S v_n = Σ_{s=0..n} w[n - s] v_s at an interface."""
-    operator, weights = part.operator_by_kind[INTERFACE], np.zeros(part.steps + 1, complex)
-    if operator.memory:
-        weights[:] = operator.memory.scale * operator.memory.weights
-    weights[0] += operator.instant
-    return weights
