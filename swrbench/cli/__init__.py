@@ -8,6 +8,7 @@ import argparse
 import codecs
 import io
 import os
+import re
 import sys
 import unicodedata
 import warnings
@@ -101,8 +102,7 @@ def _dispatch(words: list[str]) -> int:
     command.configure(parser)
     arguments, extra = parser.parse_known_args(words[1:])
     if extra and extra[0].startswith("--"):
-        flags = [flag for flag in parser.format_usage().replace("]", " ").split("[") if flag.startswith("--")]
-        raise unknown("flag", extra[0].partition("=")[0], [flag.split()[0] for flag in flags])
+        raise unknown("flag", extra[0].partition("=")[0], re.findall(r"--[\w-]+", parser.format_usage()))
     if extra:
         parser.error(f"unexpected argument {extra[0]}")
     arguments.words = [name, *words[1:]]  # to repeat the command under a launcher, or in a report
@@ -114,7 +114,7 @@ def _overview() -> Parser:
         prog="swrbench",
         usage="swrbench COMMAND [options]",
         description="Schwarz waveform relaxation for the 1D Schrödinger equation, verified and timed.",
-        epilog="commands:\n" + "\n".join(f"  {name:8}{text}" for name, text in COMMANDS.items()),
+        epilog="commands:\n" + "\n".join(f"  {name:12}{text}" for name, text in COMMANDS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"swrbench {__version__}")

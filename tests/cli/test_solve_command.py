@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import swrbench
-from swrbench.cli import main
+from swrbench.cli import COMMANDS, main
 from swrbench.files import write_atomically
 
 SMALL = ("solve", "harmonic", "--dx", "1e-2", "--final-time", "0.02")
@@ -144,6 +144,17 @@ def test_an_unknown_command_gets_the_nearest(cli):
     status, _, err = cli("slove")
     assert status == 2
     assert 'did you mean "solve"' in err
+
+
+def test_the_overview_parts_each_command_from_its_purpose(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    lines = capsys.readouterr().out.partition("commands:\n")[2].splitlines()
+    assert [line.split()[0] for line in lines] == list(COMMANDS)
+
+
+def test_a_required_flag_is_among_those_suggested(cli):
+    assert 'did you mean "--rules"' in cli("commitment", "--rules", "a.toml", "--rule")[2]
 
 
 def test_a_failed_solve_says_so_and_keeps_an_earlier_file(cli, tmp_path):
