@@ -48,9 +48,7 @@ def scored(cli, tmp_path, no_charts, monkeypatch):
     `rules` follows the edition and the size in a rules file.
     """
     made = itertools.count()
-    monkeypatch.setattr(
-        "swrbench.records.submission.report_folder", lambda source: None
-    )  # no page unless asked
+    monkeypatch.setattr("swrbench.cli.report.report_folder", lambda source: None)  # no page unless asked
 
     def run(baseline, *offers, words=(), rules=None):
         base, *folders = (

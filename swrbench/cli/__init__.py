@@ -1,48 +1,30 @@
 """The command line. Exit status: 0 success, 1 a failed check or solve, 2 bad input.
 
-Each command is a module with `configure(parser)` and `run(arguments) -> int`. Only the one asked for is
-imported, and it imports NumPy and the rest inside `run`, so that `--help` answers at once.
+`flags.py` has each command's flags. Its module has `run(arguments) -> int`, and is imported only to be run.
 """
 
-import argparse
 import codecs
 import io
 import os
 import re
 import sys
+import time
 import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any
 
-from swrbench import __version__
+from swrbench.cli.flags import COMMANDS, overview, parser_of
 from swrbench.errors import InputError, choose, show, unknown
 
-COMMANDS = {
-    "bench": "verify, time and scale the solvers, and write a report",
-    "solve": "solve one problem",
-    "report": "write a report from stored records",
-    "rules": "write a tender's rules for bidders",
-    "commitment": "write a bidder's commitment, to be filled in",
-    "verify": "check this installation",
-    "paper": "rerun the paper's iteration tables",
-    "doctor": "show what was found of MPI, PETSc and OpenCL, and what would make timings noisy",
-}
 # For a terminal whose encoding lacks them.
 _SPELLINGS = {
     "×": "x", "·": "*", "–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"', "≤": "<=", "≥": ">=",
     "≈": "~", "±": "+/-", "→": "->", "€": "EUR", "£": "GBP", "µ": "u", "²": "^2", "³": "^3", "⁻": "^-", "ö": "oe",
     "π": "pi", "ε": "eps", "Δ": "d", "∞": "inf",
 }  # fmt: skip
-
-
-class Parser(argparse.ArgumentParser):
-    """Raises InputError where argparse would print its usage and exit."""
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -86,41 +68,32 @@ def _spell(error: UnicodeError) -> tuple[str | bytes, int]:
 
 def _show_warning(usual: Callable[..., None], message: Warning | str, category: type, *place: Any) -> None:
     if category is UnicodeWarning:
-        print(f"swrbench: warning: {message}", file=sys.stderr)
+        say(f"swrbench: warning: {message}")
     else:
         usual(message, category, *place)
 
 
 def _dispatch(words: list[str]) -> int:
     if not words or words[0].startswith("-"):
-        _overview().parse_args(words)
+        overview().parse_args(words)
         raise InputError(f"give a command: {', '.join(COMMANDS)}")
     name = choose("command", words[0], COMMANDS)
-    command = import_module(f"swrbench.cli.{name}")
-    # No abbreviations: a flag added later must not break a script that shortened another.
-    parser = Parser(prog=f"swrbench {name}", description=COMMANDS[name], allow_abbrev=False)
-    command.configure(parser)
+    parser = parser_of(name)
     arguments, extra = parser.parse_known_args(words[1:])
     if extra and extra[0].startswith("--"):
         raise unknown("flag", extra[0].partition("=")[0], re.findall(r"--[\w-]+", parser.format_usage()))
     if extra:
         parser.error(f"unexpected argument {extra[0]}")
     arguments.words = [name, *words[1:]]  # to repeat the command under a launcher, or in a report
-    return int(command.run(arguments))
+    arguments.started = time.monotonic()  # before the imports, which count against a budget
+    return int(import_module(f"swrbench.cli.{name}").run(arguments))
 
 
-def _overview() -> Parser:
-    parser = Parser(
-        prog="swrbench",
-        usage="swrbench COMMAND [options]",
-        description="Schwarz waveform relaxation for the 1D Schrödinger equation, verified and timed.",
-        epilog="commands:\n" + "\n".join(f"  {name:12}{text}" for name, text in COMMANDS.items()),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action="version", version=f"swrbench {__version__}")
-    return parser
+def say(text: str) -> None:
+    """To the user, and not into the output that a program reads."""
+    print(text, file=sys.stderr, flush=True)
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"swrbench: {message}", file=sys.stderr)
+    say(f"swrbench: {message}")
     return status

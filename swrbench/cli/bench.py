@@ -2,75 +2,34 @@
 
 import argparse
 import shlex
-import sys
-import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from swrbench.analysis.rules import Rules, check_campaign, read_rules
+from swrbench.analysis.runs import read_run
+from swrbench.analysis.screen import screening
+from swrbench.backends.opencl.devices import no_gpu_notice
+from swrbench.campaign.folder import Folder
+from swrbench.campaign.jobs import is_queued, write_jobs
+from swrbench.campaign.ledger import Ledger
+from swrbench.campaign.plan import Campaign, campaign_file, load_campaign
+from swrbench.campaign.preview import cautions, preview
+from swrbench.campaign.rounds import Rounds
+from swrbench.campaign.screen import runner_for
+from swrbench.campaign.slurm import run_jobs
+from swrbench.cli import say
 from swrbench.errors import InputError, about, show
-
-if TYPE_CHECKING:
-    from swrbench.analysis.rules import Rules
-    from swrbench.campaign.folder import Folder
-    from swrbench.campaign.ledger import Ledger
-    from swrbench.campaign.plan import Campaign
-    from swrbench.records.format import Record
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "campaign",
-        nargs="?",
-        metavar="CAMPAIGN",
-        help="quick (default), tender-2, tender, screen, node, paper, gpu, or a TOML file",
-    )
-    add(
-        "--out",
-        default="results",
-        type=Path,
-        metavar="DIR",
-        help="where records and the report go (default: results)",
-    )
-    add("--rules", type=Path, metavar="FILE", help="run the tender that a centre's rules ask for")
-    add("--dry-run", action="store_true", help="list the runs with estimated time and memory, and stop")
-    add("--launcher", metavar="FILE", help="a TOML file that says how this site starts ranks")
-    add("--no-submit", action="store_true", help="write Slurm's job scripts, and leave submitting to you")
-    add("--machine", metavar="NAME", help="this machine's name in reports (default: its CPU's)")
-    add(
-        "--jobs",
-        metavar="COUNT",
-        help="rounds through the runs, each in new processes, in place of the campaign's",
-    )
-    add("--precision", metavar="SHARE", help="add rounds until every time is known this well, such as 3%%")
-    add("--budget", metavar="TIME", help="start no round that would end later than this (600 or 00:10:00)")
-    add("--repeats", metavar="COUNT", help="timed solves of every run, in place of the campaign's")
-    add("--max-ranks", metavar="COUNT", help="leave out the runs on more ranks")
-    add("--size", metavar="NAME", help="of the tender's workloads: test (default), node, rack or system")
-    add(
-        "--nodes",
-        metavar="LIST",
-        help="for screen: n1,n2 or n[01-32] (default: the job's, or the partition's)",
-    )
-    add("--study", metavar="NAME", help="run this study only")
-    add("--again", action="store_true", help="repeat a finished campaign, and keep every job's samples")
+from swrbench.launch.durations import seconds
+from swrbench.launch.mpi import launched_size
+from swrbench.launch.site import load_launcher
+from swrbench.measure.steps import StepFailed
+from swrbench.problem.parser import integer, share
+from swrbench.records.editions import EDITIONS
+from swrbench.records.format import Record
 
 
 def run(arguments: argparse.Namespace) -> int:
-    started = time.monotonic()
-
-    from swrbench.analysis.rules import read_rules
-    from swrbench.campaign.folder import Folder
-    from swrbench.campaign.jobs import is_queued
-    from swrbench.campaign.ledger import Ledger
-    from swrbench.campaign.plan import campaign_file
-    from swrbench.campaign.preview import cautions, preview
-    from swrbench.campaign.rounds import Rounds
-    from swrbench.campaign.screen import runner_for
-    from swrbench.measure.steps import StepFailed
-
     folder, ledger, command = Folder(arguments.out), Ledger(arguments.out), ["swrbench", *arguments.words]
     precision = None if arguments.precision is None else _precision(arguments.precision)
     rules = read_rules(arguments.rules) if arguments.rules else None
@@ -81,11 +40,11 @@ def run(arguments: argparse.Namespace) -> int:
         study=arguments.study,
         precision=precision,
         ledger=ledger,
-        say=_say,
-        started=started,
+        say=say,
+        started=arguments.started,
     )
     for line in (*campaign.notes, *cautions(rounds.chosen), *ledger.unreadable()):
-        _say(line)
+        say(line)
     if arguments.dry_run:
         print(preview(rounds.chosen, folder))
         return 0
@@ -101,12 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             campaign.launcher.enter_job()
             with folder.in_use():
-                records = rounds.run(runner_for(campaign, folder, command, _say).complete_here)
+                records = rounds.run(runner_for(campaign, folder, command, say).complete_here)
     except StepFailed as failure:
-        _say(f"swrbench: {failure}")
+        say(f"swrbench: {failure}")
         return 1
     except (KeyboardInterrupt, OSError):
-        _say(f"finished records are kept in {ledger.runs}; the same command does the rest")
+        say(f"finished records are kept in {ledger.runs}; the same command does the rest")
         raise
     if not records and not submit:  # the scripts are the user's to submit
         return 0
@@ -115,17 +74,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _precision(text: str) -> float:
-    from swrbench.problem.parser import share
-
     if (precision := share("--precision", text)) >= 1:
         raise InputError(f"--precision {show(text)} is 100% or more; write it as 3% or 0.03")
     return precision
 
 
-def _fill_in(arguments: argparse.Namespace, rules: "Rules | None") -> None:
+def _fill_in(arguments: argparse.Namespace, rules: Rules | None) -> None:
     """Take from the rules what the command line leaves open."""
-    from swrbench.records.editions import EDITIONS
-
     if not rules:
         arguments.campaign = arguments.campaign or "quick"
         return
@@ -136,15 +91,7 @@ def _fill_in(arguments: argparse.Namespace, rules: "Rules | None") -> None:
             arguments.jobs = rules.jobs
 
 
-def _load(arguments: argparse.Namespace, rules: "Rules | None") -> "Campaign":
-    from swrbench.analysis.rules import check_campaign
-    from swrbench.campaign.jobs import is_queued
-    from swrbench.campaign.plan import load_campaign
-    from swrbench.launch.durations import seconds
-    from swrbench.launch.mpi import launched_size
-    from swrbench.launch.site import load_launcher
-    from swrbench.problem.parser import integer
-
+def _load(arguments: argparse.Namespace, rules: Rules | None) -> Campaign:
     if (launched_size() or 1) > 1:
         raise InputError("bench starts its own ranks; run it as one process, without mpiexec or srun")
     campaign = load_campaign(
@@ -156,7 +103,7 @@ def _load(arguments: argparse.Namespace, rules: "Rules | None") -> "Campaign":
         max_ranks=None if arguments.max_ranks is None else integer("--max-ranks", arguments.max_ranks),
         size=arguments.size,
         nodes=arguments.nodes,
-        say=_say,
+        say=say,
     )
     if rules:
         if arguments.jobs is None and campaign.last_job < rules.jobs:
@@ -174,35 +121,31 @@ def _load(arguments: argparse.Namespace, rules: "Rules | None") -> "Campaign":
     return campaign
 
 
-def _schedule(asked: "Campaign", ledger: "Ledger", arguments: argparse.Namespace) -> "Campaign":
+def _schedule(asked: Campaign, ledger: Ledger, arguments: argparse.Namespace) -> Campaign:
     """The campaign with the jobs that the folder has, and with those that --again adds."""
     campaign = ledger.resumed(asked)
     if not arguments.again:
         return campaign
     if missing := ledger.missing(campaign.study(arguments.study)):
-        _say(f"{len(missing)} runs are unfinished, so --again only finishes them")
+        say(f"{len(missing)} runs are unfinished, so --again only finishes them")
         return campaign
     more = asked.study(arguments.study).jobs()
     return campaign.with_jobs({key: count + more.get(key, 0) for key, count in campaign.jobs().items()})
 
 
 def _through_queue(
-    campaign: "Campaign", chosen: "Campaign", folder: "Folder", command: list[str], submit: bool
-) -> "list[Record]":
+    campaign: Campaign, chosen: Campaign, folder: Folder, command: list[str], submit: bool
+) -> list[Record]:
     """The records that the chosen runs have, once their jobs have run or their scripts have been written."""
-    from swrbench.campaign.jobs import write_jobs
-    from swrbench.campaign.ledger import Ledger
-    from swrbench.campaign.slurm import run_jobs
-
     ledger = Ledger(folder.path)
     ledger.restore(campaign)
     missing = ledger.missing(chosen)
     if scripts := write_jobs(chosen, missing, folder, command):
         if submit:
-            run_jobs(scripts, _say)
+            run_jobs(scripts, say)
         else:
             then = "repeat this command without --again" if "--again" in command else "repeat this command"
-            _say(f"{len(missing)} runs to do. Submit these, and afterwards {then} for the report:")
+            say(f"{len(missing)} runs to do. Submit these, and afterwards {then} for the report:")
             for script in scripts:
                 print(shlex.join(["sbatch" if campaign.launcher.kind == "slurm" else "qsub", str(script)]))
             if not ledger.current(chosen):
@@ -210,14 +153,14 @@ def _through_queue(
     kept = ledger.current(campaign).values()
     machines, ids = {one["machine"]["name"] for one in kept}, {one["id"] for one in kept}
     if count := ledger.set_aside(campaign, machines, ids):
-        _say(f"moved {count} records of other configurations or software to {ledger.superseded}")
+        say(f"moved {count} records of other configurations or software to {ledger.superseded}")
     return list(ledger.current(chosen).values())
 
 
 def _conclude(
-    campaign: "Campaign", folder: "Folder", command: list[str], records: "list[Record]", rules: "Rules | None"
+    campaign: Campaign, folder: Folder, command: list[str], records: list[Record], rules: Rules | None
 ) -> int:
-    from swrbench.report import write_report
+    from swrbench.report import write_report  # Matplotlib is not held in memory while runs are timed
 
     outcomes = [record["outcome"] for record in records]
     counts = {outcome: outcomes.count(outcome) for outcome in ("invalid", "unverified", "failed")}
@@ -227,33 +170,24 @@ def _conclude(
         folder.clear_work()
     if records:
         print(write_report([folder.path], folder.path, command=command, rules=rules))
-        _say(f"wrote {folder.path / 'report.html'}")
+        say(f"wrote {folder.path / 'report.html'}")
     if not any(counts.values()):
         return 0
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
     remedy = "; the same command tries again" if unfinished else ""
-    _say(f"swrbench: of {len(campaign.runs)} runs, {tally}{remedy}")
+    say(f"swrbench: of {len(campaign.runs)} runs, {tally}{remedy}")
     return 1
 
 
-def _names_a_node(records: "list[Record]") -> int:
+def _names_a_node(records: list[Record]) -> int:
     """A screen also fails for a slow node, whose runs are valid."""
-    from swrbench.analysis.runs import read_run
-    from swrbench.analysis.screen import screening
-
     found = screening([read_run(record) for record in records if record.get("node")], [])
     return int(bool(found and found.suspects))
 
 
-def _without_gpu(records: "list[Record]", needed: bool) -> int:
+def _without_gpu(records: list[Record], needed: bool) -> int:
     """Say so, last of all, if the OpenCL runs met no GPU. That fails the campaign that is there to time one."""
-    from swrbench.backends.opencl.devices import no_gpu_notice
-
     devices = [record["device"] for record in records if record["device"]]
     if notice := devices and no_gpu_notice(devices):
-        _say(notice)
+        say(notice)
     return int(needed and bool(notice))
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

@@ -3,22 +3,14 @@
 import argparse
 from pathlib import Path
 
+from swrbench.analysis.assessment import assess
+from swrbench.analysis.rules import read_rules
 from swrbench.errors import InputError
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("results", nargs="?", type=Path, metavar="DIR", help="measured results to start from")
-    add("--rules", required=True, type=Path, metavar="FILE", help="the centre's rules")
-    add("--out", type=Path, metavar="FILE", help="write the TOML to this new file, and do not print it")
+from swrbench.files import check_writable, write_text
+from swrbench.report.forms import commitment_template
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from swrbench.analysis.assessment import assess
-    from swrbench.analysis.rules import read_rules
-    from swrbench.files import check_writable, write_text
-    from swrbench.report.forms import commitment_template
-
     out, results = arguments.out, arguments.results
     if out and out.suffix.lower() != ".toml":
         raise InputError(f"--out {out}: a commitment's name must end in .toml")

@@ -6,24 +6,22 @@ import subprocess
 from collections.abc import Iterator
 from importlib.util import find_spec
 
+import psutil
+
+from swrbench.backends import is_port, outside
+from swrbench.backends.port import INCLUDE
 from swrbench.errors import InputError
+from swrbench.host import cores_at_hand
+from swrbench.interface.petsc import GET_PETSC
+from swrbench.launch.mpi import explain, run_ranks
+from swrbench.launch.mpiexec import GET_MPI, find_mpiexec, missing_mpi
+from swrbench.measure.environment import environment, noise_sources
+from swrbench.records.provenance import machine, software
 
 _PROBE_SECONDS = 60
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--include", action="store_true", help="print only the folder of swrbench_port.h")
-
-
 def run(arguments: argparse.Namespace) -> int:
-    import psutil
-
-    from swrbench.backends.port import INCLUDE
-    from swrbench.host import cores_at_hand
-    from swrbench.interface.petsc import GET_PETSC
-    from swrbench.launch.mpiexec import GET_MPI, find_mpiexec, missing_mpi
-    from swrbench.measure.environment import environment, noise_sources
-    from swrbench.records.provenance import machine, software
 
     if arguments.include:
         print(INCLUDE)
@@ -41,11 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
     _show("PETSc", _probe("petsc") if find_spec("petsc4py") else f"missing: {GET_PETSC}")
     _show("OpenCL", _probe("opencl"))
     _show("ports", "\n".join(_ports()) or "none installed; see docs/ports.md")
-    schedulers = [
-        f"{name} ({path})"
-        for name, tool in (("Slurm", "sbatch"), ("PBS", "qsub"))
-        if (path := shutil.which(tool))
-    ]
+    tools = {"Slurm": shutil.which("sbatch"), "PBS": shutil.which("qsub")}
+    schedulers = [f"{name} ({path})" for name, path in tools.items() if path]
     _show("scheduler", ", ".join(schedulers) or "none found; only campaigns on a cluster need one")
     sources = noise_sources(environment(), psutil.getloadavg()[0])
     _show("noise", "\n".join(sources) or "no cause of noisy timings was found")
@@ -53,8 +48,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _ports() -> Iterator[str]:
-    from swrbench.backends import is_port, outside
-
     for name in outside.installed():
         try:
             if is_port(name):
@@ -66,12 +59,9 @@ def _ports() -> Iterator[str]:
 
 
 def _probe(component: str, suffix: str = "", ranks: int = 1) -> str:
-    from swrbench.launch.mpi import explain, run_ranks
-
+    words = ["-P", "-m", "swrbench.launch.probes", component]
     try:
-        done = run_ranks(
-            ranks, ["-P", "-m", "swrbench.launch.probes", component], time_limit=_PROBE_SECONDS, capture=True
-        )
+        done = run_ranks(ranks, words, time_limit=_PROBE_SECONDS, capture=True)
     except subprocess.TimeoutExpired:
         return f"unavailable: no answer in {_PROBE_SECONDS} s"
     if done.returncode:

@@ -88,6 +88,5 @@ def _on_shared_nodes(coarse: Result, fine: Result, stride: int) -> tuple[Array, 
     first, fine_first = coarse.first_node, fine.first_node
     start = max(first, -(-fine_first // stride))
     stop = max(start, min(first + len(coarse.u), (fine_first + len(fine.u) - 1) // stride + 1))
-    return coarse.u[start - first : stop - first], fine.u[stride * start - fine_first :: stride][
-        : stop - start
-    ]
+    shared = fine.u[stride * start - fine_first :: stride]
+    return coarse.u[start - first : stop - first], shared[: stop - start]

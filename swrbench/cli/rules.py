@@ -1,22 +1,14 @@
 """`swrbench rules`: the rules for bidders, from the file by which they are judged."""
 
 import argparse
-from pathlib import Path
 
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("rules", type=Path, metavar="FILE", help="the centre's rules, as TOML")
-    parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="write the Markdown here, and do not print it"
-    )
+from swrbench.analysis.rules import read_rules
+from swrbench.errors import InputError
+from swrbench.files import check_writable, write_text
+from swrbench.report.forms import rules_for_bidders
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from swrbench.analysis.rules import read_rules
-    from swrbench.errors import InputError
-    from swrbench.files import check_writable, write_text
-    from swrbench.report.forms import rules_for_bidders
-
     text = rules_for_bidders(read_rules(arguments.rules), arguments.rules.name)
     if arguments.out is None:
         print(text, end="")

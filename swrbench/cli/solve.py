@@ -11,99 +11,53 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from swrbench.cli import say
+from swrbench.cli.flags import OVERRIDES, SETTINGS
+from swrbench.cli.refinement import describe_error, estimate_error
 from swrbench.errors import InputError, SolverWarning, show
-
-if TYPE_CHECKING:
-    from swrbench.interface.chain import Chain
-    from swrbench.problem.definition import Problem
-    from swrbench.solver.result import Result
+from swrbench.files import check_writable, write_atomically
+from swrbench.interface.chain import Chain
+from swrbench.launch import mpi as launch
+from swrbench.problem.advice import warnings_for
+from swrbench.problem.cases import load_case
+from swrbench.problem.definition import Problem
+from swrbench.problem.parser import integer
+from swrbench.solver.driver import solve
+from swrbench.solver.request import make_settings, resolve
+from swrbench.solver.result import Result
 
 SOLUTION_FORMAT = 1
-_OVERRIDES = {
-    "dx": "the mesh size",
-    "dt": "the time step",
-    "final_time": "the final time",
-    "tiles": "the number of mirror images side by side",
-}
-_SETTINGS = {
-    "algorithm": ("NAME", "auto (default), reference, classical, new, preconditioned or partitioned"),
-    "subdomains": ("N", "from 1 to the number of cells (default: the least estimated time)"),
-    "window": ("STEPS", "solve this many time steps at a time, or auto (default: all at once)"),
-    "condition": (
-        "NAME",
-        "potential:2 (default), potential:3 or :4, gauge:2 or :4, pade:2:M, pade:4:M, robin:P, exact",
-    ),
-    "interface": ("NAME", "fixed-point, gmres, bicgstab, anderson, or direct (new only, and its default)"),
-    "preconditioner": ("NAME", "free (default, the paper's) or mean"),
-    "preconditioner_solver": ("NAME", "direct (default), gmres or bicgstab"),
-    "krylov": ("NAME", "scipy (default) or petsc"),
-    "petsc_options": ("TEXT", "PETSc's own, as in --petsc-options=-ksp_monitor"),
-    "restart": ("STEPS", "after which GMRES restarts (default: 30), or that Anderson remembers (8)"),
-    "start": ("NAME", "zero (default), random, or repeated: the same random numbers at every interface"),
-    "seed": ("N", "of the random start (default: 0)"),
-    "tol": ("NUMBER", "the bound on the residual's 2-norm (default: 1e-10)"),
-    "max_iterations": ("N", "default: 2000"),
-    "backend": ("NAME", "cpu (default), lapack, opencl, an installed port, or port:LIBRARY"),
-    "threads": ("N", "in each rank (default: its share of the cores)"),
-    "device": ("N", "an OpenCL device, as doctor numbers them (default: one for each rank of a node)"),
-}
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("case", metavar="CASE", help="harmonic, ramp, soliton, or a TOML file")
-    for key, text in _OVERRIDES.items():
-        add("--" + key.replace("_", "-"), metavar="NUMBER", help=f"{text}, in place of the case's")
-    add("--constant", action="append", metavar="NAME=VALUE", help="in place of the case's; may be repeated")
-    for key, (metavar, text) in _SETTINGS.items():
-        add("--" + key.replace("_", "-"), metavar=metavar, help=text)
-    add("--ranks", metavar="P", help="start this many MPI ranks (not needed under mpiexec or srun)")
-    add("--out", type=Path, metavar="FILE.npz", help="save x, u and the snapshots")
-    add("--plot", type=Path, metavar="FILE", help="draw |u| and the convergence history (.png, .svg or .pdf)")
-    add("--snapshots", metavar="N", help="times to record (default: 101 with --plot, 11 with --out)")
-    add("--estimate-error", action="store_true", help="solve again with dx, and with dt, halved, and compare")
-    add("--json", action="store_true", help="print the outcome as one JSON object")
-    add("--as-rank", action="store_true", help=argparse.SUPPRESS)
+_ERASE = "\r\033[K"  # a terminal's current line
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from swrbench.interface.chain import Chain
-    from swrbench.launch import mpi as launch
-    from swrbench.problem.cases import load_case
-    from swrbench.problem.parser import integer
-    from swrbench.solver.driver import solve
-    from swrbench.solver.request import make_settings, resolve
-
     given = {key: value for key, value in vars(arguments).items() if value is not None}
-    settings = {key: given[key] for key in _SETTINGS if key in given}
+    settings = {key: given[key] for key in SETTINGS if key in given}
     ranks = integer("ranks", arguments.ranks) if "ranks" in given else None
     starting = (ranks or 1) > 1 and not arguments.as_rank and (launch.launched_size() or 1) == 1
     comm = None if starting else launch.world(ranks)
     with launch.abort_on_error(comm):
         chain = Chain(comm)
         with chain.together():
-            overrides = {key: given[key] for key in _OVERRIDES if key in given}
+            overrides = {key: given[key] for key in OVERRIDES if key in given}
             problem = load_case(arguments.case, constants=_constants(arguments.constant or []), **overrides)
             asked = make_settings(**settings)
             if starting and ranks:  # refuse now, and not once on each rank
                 resolve(problem, asked, ranks)
-            default = max(101 if arguments.plot else 0, 11 if arguments.out else 0)
-            snapshots = integer(
-                "snapshots", given.get("snapshots", default), minimum=2 if arguments.plot else 0
-            )
+            snapshots = _snapshots(arguments)
             if chain.rank == 0:
                 _check_outputs(arguments)
         if starting and ranks:
             status = launch.run_ranks(ranks, ["-m", "swrbench", *arguments.words, "--as-rank"]).returncode
             return status if status in (0, 2) else 1
 
-        with _warnings(problem, shown=chain.rank == 0) as warned, _Progress() as progress:
-            solving: Callable[..., Result] = partial(
-                solve, comm=comm, progress=None if chain.rank else progress, **settings
-            )
-            result = solving(problem, gather=bool(arguments.out), snapshots=snapshots)
+        with _warnings(problem, shown=chain.rank == 0) as warned, _progress(chain) as progress:
+            solving: Callable[..., Result] = partial(solve, comm=comm, **settings)
+            result = solving(problem, gather=bool(arguments.out), snapshots=snapshots, progress=progress)
         if chain.rank == 0:
             _conclude(problem, result, warned, arguments)
 
@@ -112,6 +66,14 @@ def run(arguments: argparse.Namespace) -> int:
             succeeded = _estimate(problem, result, solving, chain, arguments.json)
         chain.barrier()  # a launcher may end rank 0 as soon as another exits with a failure
     return 0 if succeeded else 1
+
+
+def _snapshots(arguments: argparse.Namespace) -> int:
+    if arguments.snapshots is not None:
+        return integer("snapshots", arguments.snapshots, minimum=2 if arguments.plot else 0)
+    if arguments.plot:
+        return 101
+    return 11 if arguments.out else 0
 
 
 def _constants(words: list[str]) -> dict[str, str]:
@@ -125,10 +87,8 @@ def _constants(words: list[str]) -> dict[str, str]:
 
 
 @contextmanager
-def _warnings(problem: "Problem", shown: bool) -> Iterator[dict[str, bool]]:
+def _warnings(problem: Problem, shown: bool) -> Iterator[dict[str, bool]]:
     """Collect the solver's warnings, each with whether it was shown. One that comes before the solve is, at once."""
-    from swrbench.problem.advice import warnings_for
-
     warned: dict[str, bool] = {}
     usual = warnings.showwarning
 
@@ -137,8 +97,8 @@ def _warnings(problem: "Problem", shown: bool) -> Iterator[dict[str, bool]]:
             return usual(message, category, *place)
         warned[str(message)] = shown and str(message) in warnings_for(problem)
         if warned[str(message)]:
-            erase = "\r\033[K" if sys.stderr.isatty() else ""
-            print(f"{erase}warning: {message}", file=sys.stderr, flush=True)
+            erase = _ERASE if sys.stderr.isatty() else ""
+            say(f"{erase}warning: {message}")
         return None
 
     with warnings.catch_warnings():
@@ -148,19 +108,17 @@ def _warnings(problem: "Problem", shown: bool) -> Iterator[dict[str, bool]]:
 
 
 def _estimate(
-    problem: "Problem", result: "Result", solving: Callable[..., "Result"], chain: "Chain", as_json: bool
+    problem: Problem, result: Result, solving: Callable[..., Result], chain: Chain, as_json: bool
 ) -> bool:
     """Print the error, or the JSON object that has waited for it. False if there is no estimate."""
-    from swrbench.cli.refinement import describe_error, estimate_error
-
     error = None
     try:
-        with _warnings(problem, shown=False), _Progress() as progress:
-            solving = partial(solving, progress=None if chain.rank else progress)
+        with _warnings(problem, shown=False), _progress(chain) as progress:
+            solving = partial(solving, progress=progress)
             error = estimate_error(problem, result, solving, chain) if result.converged else None
     except InputError as reason:
         if chain.rank == 0:
-            print(f"swrbench: no estimate of the error: {reason}", file=sys.stderr)
+            say(f"swrbench: no estimate of the error: {reason}")
     if chain.rank == 0 and as_json:
         print(json.dumps(_outcome(problem, result) | {"error": error}), flush=True)
     elif chain.rank == 0 and error:
@@ -169,8 +127,6 @@ def _estimate(
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    from swrbench.files import check_writable
-
     if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot {arguments.plot}: the name must end in .png, .svg or .pdf")
     if arguments.out and arguments.out.suffix.lower() != ".npz":
@@ -179,33 +135,30 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         check_writable(path)
 
 
-class _Progress:
-    """A line on standard error: rewritten in place on a terminal, and every five seconds in a log."""
+@contextmanager
+def _progress(chain: Chain) -> Iterator[Callable[[str], None] | None]:
+    """Rank 0's line on standard error: rewritten in place on a terminal, and every five seconds in a log."""
+    terminal, shown = sys.stderr.isatty(), time.monotonic()
 
-    def __init__(self) -> None:
-        self._terminal, self._shown = sys.stderr.isatty(), time.monotonic()
+    def tell(text: str) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > (0.2 if terminal else 5) or (terminal and "load" in text):
+            shown = time.monotonic()
+            print(_ERASE + text if terminal else text + "\n", end="", file=sys.stderr, flush=True)
 
-    def __call__(self, text: str) -> None:
-        if time.monotonic() - self._shown > (0.2 if self._terminal else 5) or (
-            self._terminal and "load" in text
-        ):
-            self._shown = time.monotonic()
-            print(f"\r\033[K{text}" if self._terminal else text + "\n", end="", file=sys.stderr, flush=True)
-
-    def __enter__(self) -> "_Progress":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+    try:
+        yield None if chain.rank else tell
+    finally:
+        if terminal:
+            print(_ERASE, end="", file=sys.stderr, flush=True)
 
 
 def _conclude(
-    problem: "Problem", result: "Result", warned: dict[str, bool], arguments: argparse.Namespace
+    problem: Problem, result: Result, warned: dict[str, bool], arguments: argparse.Namespace
 ) -> None:
     for note in result.notes:
         if not warned.get(note):
-            print(f"{'warning' if note in warned else 'note'}: {note}", file=sys.stderr)
+            say(f"{'warning' if note in warned else 'note'}: {note}")
     if not arguments.json:
         print(_summary(problem, result), flush=True)
     elif not arguments.estimate_error:
@@ -218,10 +171,10 @@ def _conclude(
         draw_solution(problem, result, arguments.plot)
     if not result.converged:
         unwritten = f"; {arguments.out} was not written" if arguments.out else ""
-        print(f"swrbench: did not converge ({result.status}): {result.message}{unwritten}", file=sys.stderr)
+        say(f"swrbench: did not converge ({result.status}): {result.message}{unwritten}")
 
 
-def _summary(problem: "Problem", result: "Result") -> str:
+def _summary(problem: Problem, result: Result) -> str:
     settings, timings = result.settings, result.timings
     method = [settings.algorithm]
     if settings.interface:
@@ -229,39 +182,24 @@ def _summary(problem: "Problem", result: "Result") -> str:
         method += [f"P = {settings.preconditioner}"] if settings.preconditioner else []
         method += [f"windows of {settings.window} steps"] if settings.window else []
     tiles = f" in {problem.tiles:,} tiles" if problem.tiles > 1 else ""
-    where = (
-        f"{result.device['type']} {result.device['name']}"
-        if result.device
-        else f"{settings.threads} thread(s)"
-    )
+    where = "{type} {name}".format_map(result.device) if result.device else f"{settings.threads} thread(s)"
     names = {key: key.replace("_", " ") for key in timings} | {"compile": "and outside the total, compile"}
     phases = [f"{names[key]} {value:.3g}" for key, value in timings.items() if value > 5e-4]
-    lines = {
-        "problem": f"{problem.name}, {problem.cells:,} cells{tiles}, {problem.steps:,} steps",
-        "method": f"{', '.join(method)}; {settings.backend} on {result.ranks} rank(s), {where}",
-        "outcome": result.message,
-        "seconds": ", ".join(phases),
-    }
-    return "\n".join(f"{key:8} {text}" for key, text in lines.items())
+    return (
+        f"problem  {problem.name}, {problem.cells:,} cells{tiles}, {problem.steps:,} steps\n"
+        f"method   {', '.join(method)}; {settings.backend} on {result.ranks} rank(s), {where}\n"
+        f"outcome  {result.message}\n"
+        f"seconds  {', '.join(phases)}"
+    )
 
 
-def _outcome(problem: "Problem", result: "Result") -> dict[str, Any]:
+def _outcome(problem: Problem, result: Result) -> dict[str, object]:
     def finite(value: float) -> float | None:
         return value if math.isfinite(value) else None
 
-    plain = (
-        "converged",
-        "status",
-        "message",
-        "algorithm",
-        "iterations",
-        "ranks",
-        "timings",
-        "work",
-        "device",
-        "notes",
-    )
-    return {key: getattr(result, key) for key in plain} | {
+    ending = ("converged", "status", "message", "algorithm", "iterations")
+    details = ("ranks", "timings", "work", "device", "notes")
+    return {key: getattr(result, key) for key in (*ending, *details)} | {
         "seconds": result.timings["total"],
         "residuals": [finite(residual) for residual in result.residuals],
         "jump": finite(result.jump),
@@ -270,10 +208,7 @@ def _outcome(problem: "Problem", result: "Result") -> dict[str, Any]:
     }
 
 
-def _save(problem: "Problem", result: "Result", path: Path) -> None:
-    import numpy as np
-
-    from swrbench.files import write_atomically
+def _save(problem: Problem, result: Result, path: Path) -> None:
 
     arrays: dict[str, Any] = {"x": result.x, "u": result.u, "format": SOLUTION_FORMAT}
     arrays["outcome"] = json.dumps(_outcome(problem, result))

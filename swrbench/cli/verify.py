@@ -11,35 +11,29 @@ import sys
 from collections.abc import Iterable
 from dataclasses import asdict
 
+from swrbench.backends import BACKENDS, DEFAULT, backend_name, load_backend, outside
+from swrbench.checks.acceptance import all_checks, rank_checks
 from swrbench.checks.check import Check
+from swrbench.checks.conformance import FINDING
+from swrbench.cli import say
 from swrbench.errors import InputError
+from swrbench.launch import mpi
+from swrbench.launch.mpiexec import missing_mpi, mpiexec_words
+from swrbench.problem.parser import integer
 
 _TIME_LIMIT = 600
 _MARK = "swrbench check "
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--backend", metavar="NAME", help="check only this one, or port:LIBRARY (default: each one found)")
-    add(
-        "--ranks", metavar="COUNT", help="for the MPI checks; 1 leaves them out (default: 2, if MPI is found)"
-    )
-
-
 def run(arguments: argparse.Namespace) -> int:
-    from swrbench.backends import BACKENDS, DEFAULT, backend_name, outside
-    from swrbench.launch.mpi import launched_size
-    from swrbench.launch.mpiexec import missing_mpi, mpiexec_words
-    from swrbench.problem.parser import integer
-
     asked = None if arguments.backend is None else backend_name(arguments.backend)
     ranks = None if arguments.ranks is None else integer("--ranks", arguments.ranks)
-    if (launched_size() or 1) > 1:
+    if (mpi.launched_size() or 1) > 1:
         return _as_rank(asked or DEFAULT, ranks)
     mpiexec_words(ranks or 1)  # refuses now, if it must
 
     passed, unchecked = [], []
-    for backend in [asked] if asked else [*(BACKENDS | outside.installed())]:
+    for backend in [asked] if asked else list(BACKENDS | outside.installed()):
         checks, cause, missing = _launch(backend, 1)
         if missing and asked:
             raise InputError(missing)
@@ -60,27 +54,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _as_rank(backend: str, ranks: int | None) -> int:
     """Under the user's own mpiexec or srun: the MPI checks alone, on all of its ranks."""
-    from swrbench.checks.acceptance import rank_checks
-    from swrbench.launch.mpi import abort_on_error, world
-
-    comm = world(ranks)
-    with abort_on_error(comm):
+    comm = mpi.world(ranks)
+    with mpi.abort_on_error(comm):
         checks = list(rank_checks(comm, backend))
     return 0 if comm.rank else _conclude(_show(f"MPI, {comm.size} ranks", checks))
 
 
 def _launch(backend: str, ranks: int) -> tuple[list[Check], str | None, str | None]:
     """The checks that were made, what cut them short, and what is missing to make any."""
-    from swrbench.launch.mpi import during, explain, run_ranks
-
     where = f" on {ranks} ranks" if ranks > 1 else ""
-    print(f"checking {backend}{where}", file=sys.stderr, flush=True)
+    say(f"checking {backend}{where}")
     words = ["-P", "-m", "swrbench.cli.verify", backend, str(ranks)]
     try:
-        done = run_ranks(ranks, words, time_limit=_TIME_LIMIT, capture=True)
+        done = mpi.run_ranks(ranks, words, time_limit=_TIME_LIMIT, capture=True)
         output = done.stdout
         plain = [line for line in output.splitlines() if _MARK not in line]
-        cause = explain(done.returncode, "\n".join([*plain, done.stderr])) if done.returncode else None
+        cause = mpi.explain(done.returncode, "\n".join([*plain, done.stderr])) if done.returncode else None
     except subprocess.TimeoutExpired as late:
         output, cause = (late.output or b"").decode(errors="replace"), f"no answer in {_TIME_LIMIT} s"
     said = [json.loads(line.partition(_MARK)[2]) for line in output.splitlines() if _MARK in line]
@@ -88,13 +77,11 @@ def _launch(backend: str, ranks: int) -> tuple[list[Check], str | None, str | No
     missing = next((text for text in said if isinstance(text, str)), None)
     if not cause and None not in said:
         cause = "the process ended before the last check"
-    return checks, cause and cause + during(output), missing
+    return checks, cause and cause + mpi.during(output), missing
 
 
 def _show(title: str, checks: list[Check], cause: str | None = None) -> list[bool]:
     """Print a table, and return whether each of its lines passed."""
-    from swrbench.checks.conformance import FINDING
-
     rows = [(check, *check.name.partition(FINDING)[::2]) for check in checks]
     width = max([len(title), *(len(name) + 2 for _, name, _ in rows)])
     print(f"{title:{width}}  {'measured':>9}  {'bound':>8}")
@@ -112,18 +99,8 @@ def _conclude(passed: list[bool]) -> int:
         print(f"all {len(passed)} checks passed")
         return 0
     advice = "mend the first, since the others may follow from it (see docs/ports.md)"
-    print(f"swrbench: {passed.count(False)} of {len(passed)} checks failed; {advice}", file=sys.stderr)
+    say(f"swrbench: {passed.count(False)} of {len(passed)} checks failed; {advice}")
     return 1
-
-
-def _missing(backend: str) -> str | None:
-    from swrbench.backends import load_backend
-
-    try:
-        load_backend(backend).devices()
-    except InputError as error:
-        return str(error)
-    return None
 
 
 def _report(checks: Iterable[Check]) -> None:
@@ -133,25 +110,23 @@ def _report(checks: Iterable[Check]) -> None:
 
 
 def _work(backend: str, ranks: int) -> None:
-    from swrbench.checks.acceptance import all_checks, rank_checks
-    from swrbench.launch.mpi import PROGRESS, abort_on_error, world
-
     if ranks > 1:
-        comm = world(ranks)
-        with abort_on_error(comm):
+        comm = mpi.world(ranks)
+        with mpi.abort_on_error(comm):
             checks = list(rank_checks(comm, backend))
         if comm.rank == 0:
             _report(checks)
-    elif missing := _missing(backend):
-        print(_MARK + json.dumps(missing))
+        return
+    try:
+        load_backend(backend).devices()
+    except InputError as missing:
+        print(_MARK + json.dumps(str(missing)))
     else:
-        _report(all_checks(backend, lambda trial: print(PROGRESS + trial, flush=True)))
+        _report(all_checks(backend, lambda trial: print(mpi.PROGRESS + trial, flush=True)))
 
 
 if __name__ == "__main__":
-    from swrbench.launch.mpi import describe
-
     try:
         _work(sys.argv[1], int(sys.argv[2]))
     except Exception as error:
-        sys.exit(f"swrbench: {describe(error)}")
+        sys.exit(f"swrbench: {mpi.describe(error)}")

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import swrbench
-from swrbench.cli import COMMANDS, main
+from swrbench.cli import main
+from swrbench.cli.flags import COMMANDS
 from swrbench.files import write_atomically
 
 SMALL = ("solve", "harmonic", "--dx", "1e-2", "--final-time", "0.02")
@@ -50,7 +51,7 @@ def test_json_solution_and_picture(cli, tmp_path):
     ],
 )
 def test_a_wrong_flag_or_value_gets_one_line_before_any_solve(words, cause, cli, monkeypatch):
-    monkeypatch.setattr("swrbench.solver.driver.solve", None)
+    monkeypatch.setattr("swrbench.cli.solve.solve", None)
     status, out, err = cli(*SMALL, *words)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
@@ -180,8 +181,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     [
         ("import swrbench; swrbench.solve, swrbench.Problem", {"mpi4py", "numba", "petsc4py", "pyopencl"}),
         (
-            "import argparse, importlib, swrbench.cli as c\n"
-            "for name in c.COMMANDS: importlib.import_module('swrbench.cli.' + name).configure(c.Parser())",
+            "import swrbench.cli.flags as f; [f.parser_of(name).format_help() for name in f.COMMANDS]",
             {"numpy"},
         ),
     ],

@@ -1,9 +1,7 @@
 """A program written against any release finds every name, keyword, attribute and flag."""
 
-import argparse
 import inspect
 import json
-from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import numpy as np
 import pytest
 
 import swrbench
+from swrbench.cli.flags import parser_of
 
 RELEASES = [Path(__file__).parent / name for name in ("0.1.0", "c6f7076")]
 SURFACES = {folder.name: json.loads((folder / "surface.json").read_text()) for folder in RELEASES}
@@ -91,7 +90,6 @@ def test_the_attributes_keep_their_meaning(objects):
 
 @pytest.mark.parametrize(("command", "old"), each("flags"))
 def test_the_flags_are_there(command, old):
-    parser = argparse.ArgumentParser()
-    import_module(f"swrbench.cli.{command}").configure(parser)
+    parser = parser_of(command)
     takes_value = {flag: action.nargs != 0 for action in parser._actions for flag in action.option_strings}
     assert old.items() <= takes_value.items()
