@@ -3,15 +3,12 @@
 import statistics
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from swrbench.backends.opencl.devices import no_gpu_notice
-from swrbench.campaign.attempts import Attempts
 from swrbench.campaign.folder import Folder
-from swrbench.campaign.ledger import Ledger
 from swrbench.campaign.plan import Campaign
 from swrbench.errors import InputError
 from swrbench.launch.mpi import during
@@ -44,7 +41,7 @@ class Runner:
         home: str = "",
     ):
         self.campaign, self.folder, self.command, self.say = campaign, folder, list(command), say
-        self.ledger, self.home = Ledger(folder.path), home
+        self.home = home
         on_cards = sorted({run.settings.backend for run in campaign.runs if run.on_cards and not run.port})
         self.survey: Survey = self._setup_step(
             {"step": "survey", "label": campaign.machine, "on_cards": on_cards}
@@ -52,7 +49,6 @@ class Runner:
         if on_cards and (notice := no_gpu_notice(self.survey["devices"])):
             say(notice)
         self._libraries = software()["libraries"]
-        self._attempts = Attempts(folder.path)
         self._prepared: Prepared = {"compiling": [], "acceptance": {}, "limits": {}}
         # By configuration: what it is compared with, and the seconds of compiling that no record has yet.
         self._comparisons: dict[str, Configuration] = {}
@@ -70,10 +66,10 @@ class Runner:
 
     def complete(self, runs: Sequence[Configuration]) -> list[Record]:
         """A record for each of `runs`, made now unless the folder has one with a verdict."""
-        records = {run: record for run in runs if (record := self.ledger.finished(self.identify(run)))}
+        records = {run: record for run in runs if (record := self.folder.finished(self.identify(run)))}
         missing = [run for run in runs if run not in records]
         if records and not self._comparisons:
-            self.say(f"{len(records)} of {len(runs)} runs are already recorded in {self.ledger.runs}")
+            self.say(f"{len(records)} of {len(runs)} runs are already recorded in {self.folder.runs}")
         self.prepare(missing)
         rounds = self.campaign.rounds(runs)
         for wait in (False, True):  # first pass over what another job is doing; then see that it was done
@@ -85,10 +81,9 @@ class Runner:
 
     def complete_here(self, campaign: Campaign, part: Campaign) -> list[Record]:
         """`complete`, with no queue: `runs/` is first brought into line with the campaign and this machine."""
-        ledger, ids = self.ledger, set(map(self.identify, campaign.runs))
-        ledger.restore(campaign, ids)
-        if count := ledger.set_aside(campaign, [self.survey["machine"]["name"]], ids):
-            self.say(f"moved {count} records of other configurations or software to {ledger.superseded}")
+        ids = set(map(self.identify, campaign.runs))
+        self.folder.restore(campaign, ids)
+        self.folder.set_aside(campaign, [self.survey["machine"]["name"]], ids, self.say)
         return self.complete(part.runs)
 
     def _claim(self, run: Configuration, position: int, among: int, wait: bool) -> Record | None:
@@ -100,7 +95,7 @@ class Runner:
             if not ours:
                 self.say(f"{place} is being run by another job")
                 return None
-            if record := self.ledger.finished(self.identify(run)):
+            if record := self.folder.finished(self.identify(run)):
                 return record
             self.say(f"{place} {run}")
             record = self.carry_out(run, position)
@@ -127,7 +122,9 @@ class Runner:
         except StepFailed as failure:
             if failure.bad_input:
                 raise InputError(str(failure)) from None
-            raise StepFailed(f"nothing was timed: {failure}{self._save_log('setup', failure)}") from None
+            raise StepFailed(
+                f"nothing was timed: {failure}{self.folder.keep_log('setup', failure.log)}"
+            ) from None
 
     def prepare(self, runs: Sequence[Configuration]) -> None:
         """Compile for `runs` and verify their back ends, unless that has been done."""
@@ -186,7 +183,7 @@ class Runner:
         slot, configuration = self.campaign.slot(run), self.campaign.on_any_node(run)
         record, launched = self._begin(run), time.monotonic()
         record["schedule"] = {"seed": self.campaign.order_seed, "position": position}
-        record["earlier_attempts"] = self._attempts.begin(slot, record["id"])
+        record["earlier_attempts"] = self.folder.attempts.begin(slot, record["id"])
         record["compile_seconds"] = self._compiling.pop(configuration, 0.0)
         if run.node:
             record["node"] = run.node
@@ -203,11 +200,11 @@ class Runner:
             launched = time.monotonic()
             record = self._step_as(run, task)
         except StepFailed as failure:
-            record["message"] = f"{failure}{self._save_log(record['id'], failure)}"
-            if finished := self.ledger.finished(record["id"]):  # by a job that we could not lock out
+            record["message"] = f"{failure}{self.folder.keep_log(record['id'], failure.log)}"
+            if finished := self.folder.finished(record["id"]):  # by a job that we could not lock out
                 return finished
         save_record(record, self.folder.path)
-        self._attempts.end(slot, record, time.monotonic() - launched)
+        self.folder.attempts.end(slot, record, time.monotonic() - launched)
         return sealed(record)
 
     def _solution(self, name: str) -> str:
@@ -232,16 +229,6 @@ class Runner:
         if name in self._unavailable:
             raise self._unavailable[name]
         return self._solution(name)
-
-    def _save_log(self, name: str, failure: StepFailed) -> str:
-        """Words that point to the log, if there is one and the disk has room for it."""
-        path = self.folder.path / "logs" / f"{name}.log"
-        with suppress(OSError):
-            if failure.log.strip():
-                path.parent.mkdir(exist_ok=True)
-                path.write_text(failure.log, encoding="utf-8")
-                return f"; see logs/{path.name}"
-        return ""
 
     def _begin(self, run: Configuration) -> Record:
         campaign = self.campaign

@@ -5,7 +5,6 @@ from dataclasses import replace
 from swrbench.backends.builtin import CARD_BYTES, CARD_FLOPS
 from swrbench.campaign.folder import Folder
 from swrbench.campaign.jobs import describe_jobs, untimed_runs
-from swrbench.campaign.ledger import Ledger
 from swrbench.campaign.memory import node_bytes, rank_bytes, shortfall
 from swrbench.campaign.plan import Campaign
 from swrbench.interface import KRYLOV_METHODS
@@ -59,7 +58,7 @@ def _krylov_cautions(campaign: Campaign) -> list[str]:
 
 
 def preview(campaign: Campaign, folder: Folder) -> str:
-    missing = Ledger(folder.path).missing(campaign)
+    missing = folder.missing(campaign)
     due, jobs = set(map(campaign.on_any_node, missing)), campaign.jobs()
     rows = [[*_HEADINGS, "repeats", "time", "memory/rank", "memory/node", ""]]
     for run in _each_once(campaign):

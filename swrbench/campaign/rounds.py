@@ -6,8 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from swrbench.campaign.attempts import Attempts
-from swrbench.campaign.ledger import Ledger
+from swrbench.campaign.folder import Folder
 from swrbench.campaign.plan import Campaign
 from swrbench.campaign.studies import MAX_RUNS
 from swrbench.errors import count
@@ -28,7 +27,7 @@ class Rounds:
     campaign: Campaign
     study: str | None
     precision: float | None
-    ledger: Ledger
+    folder: Folder
     say: Callable[[str], None]
     started: float = field(default_factory=time.monotonic)
 
@@ -38,12 +37,12 @@ class Rounds:
 
     def run(self, complete: Complete) -> list[Record]:
         """A round that has been started is always finished. A scheduler gets the planned ones together."""
-        job, attempts = self.chosen.last_job, Attempts(self.ledger.path)
+        job, attempts = self.chosen.last_job, self.folder.attempts
         if self.campaign.budget and not self.campaign.launcher.batch:
             begun = [run.job for run in self.chosen.runs if attempts.started(self.campaign.slot(run))]
             job = max([min(job, _FEWEST_ROUNDS), *begun])
         while True:
-            self.ledger.plan(self.campaign)
+            self.folder.plan(self.campaign)
             records = complete(self.campaign, self.chosen.up_to(job))
             if job == self.chosen.last_job and not self._wants_more(records):
                 return records
@@ -52,7 +51,7 @@ class Rounds:
             if self.campaign.budget and ending > self.campaign.budget:
                 self.say(f"the budget of {self.campaign.budget:g} s has no room for round {job + 1}")
                 self._change_jobs(lambda jobs: min(jobs, job))  # noqa: B023 - used at once
-                self.ledger.plan(self.campaign)
+                self.folder.plan(self.campaign)
                 return records
             if job == self.chosen.last_job:
                 self._change_jobs(lambda jobs: jobs + 1)

@@ -24,7 +24,7 @@ _PATIENCE_SECONDS = 120  # from the first node's arrival at the gate; after that
 class Screen(Runner):
     def complete(self, runs: Sequence[Configuration]) -> list[Record]:
         with self.folder.claim("screen", wait=True):
-            records = {run: record for run in runs if (record := self.ledger.finished(self.identify(run)))}
+            records = {run: record for run in runs if (record := self.folder.finished(self.identify(run)))}
             together: dict[tuple[int, str], list[Configuration]] = {}
             for run in runs:
                 if run not in records:
@@ -100,7 +100,7 @@ def runner_for(
 
     def start(node: str) -> Runner:
         screen = Screen(campaign, folder, command, say, home=node)
-        missing = [run for run in campaign.runs if not screen.ledger.finished(screen.identify(run))]
+        missing = [run for run in campaign.runs if not screen.folder.finished(screen.identify(run))]
         screen.prepare(missing)
         for run in {campaign.on_any_node(run): run for run in missing}.values():
             screen.comparison(run)

@@ -12,7 +12,6 @@ from swrbench.analysis.screen import screening
 from swrbench.backends.opencl.devices import no_gpu_notice
 from swrbench.campaign.folder import Folder
 from swrbench.campaign.jobs import is_queued, write_jobs
-from swrbench.campaign.ledger import Ledger
 from swrbench.campaign.plan import Campaign, campaign_file, load_campaign
 from swrbench.campaign.preview import cautions, preview
 from swrbench.campaign.rounds import Rounds
@@ -30,20 +29,20 @@ from swrbench.records.format import Record
 
 
 def run(arguments: argparse.Namespace) -> int:
-    folder, ledger, command = Folder(arguments.out), Ledger(arguments.out), ["swrbench", *arguments.words]
+    folder, command = Folder(arguments.out), ["swrbench", *arguments.words]
     precision = None if arguments.precision is None else _precision(arguments.precision)
     rules = read_rules(arguments.rules) if arguments.rules else None
     _fill_in(arguments, rules)
-    campaign = _schedule(_load(arguments, rules), ledger, arguments)
+    campaign = _schedule(_load(arguments, rules), folder, arguments)
     rounds = Rounds(
         campaign=campaign,
         study=arguments.study,
         precision=precision,
-        ledger=ledger,
+        folder=folder,
         say=say,
         started=arguments.started,
     )
-    for line in (*campaign.notes, *cautions(rounds.chosen), *ledger.unreadable()):
+    for line in (*campaign.notes, *cautions(rounds.chosen), *folder.unreadable()):
         say(line)
     if arguments.dry_run:
         print(preview(rounds.chosen, folder))
@@ -65,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"swrbench: {failure}")
         return 1
     except (KeyboardInterrupt, OSError):
-        say(f"finished records are kept in {ledger.runs}; the same command does the rest")
+        say(f"finished records are kept in {folder.runs}; the same command does the rest")
         raise
     if not records and not submit:  # the scripts are the user's to submit
         return 0
@@ -121,12 +120,12 @@ def _load(arguments: argparse.Namespace, rules: Rules | None) -> Campaign:
     return campaign
 
 
-def _schedule(asked: Campaign, ledger: Ledger, arguments: argparse.Namespace) -> Campaign:
+def _schedule(asked: Campaign, folder: Folder, arguments: argparse.Namespace) -> Campaign:
     """The campaign with the jobs that the folder has, and with those that --again adds."""
-    campaign = ledger.resumed(asked)
+    campaign = folder.resumed(asked)
     if not arguments.again:
         return campaign
-    if missing := ledger.missing(campaign.study(arguments.study)):
+    if missing := folder.missing(campaign.study(arguments.study)):
         say(f"{len(missing)} runs are unfinished, so --again only finishes them")
         return campaign
     more = asked.study(arguments.study).jobs()
@@ -137,9 +136,8 @@ def _through_queue(
     campaign: Campaign, chosen: Campaign, folder: Folder, command: list[str], submit: bool
 ) -> list[Record]:
     """The records that the chosen runs have, once their jobs have run or their scripts have been written."""
-    ledger = Ledger(folder.path)
-    ledger.restore(campaign)
-    missing = ledger.missing(chosen)
+    folder.restore(campaign)
+    missing = folder.missing(chosen)
     if scripts := write_jobs(chosen, missing, folder, command):
         if submit:
             run_jobs(scripts, say)
@@ -148,13 +146,12 @@ def _through_queue(
             say(f"{len(missing)} runs to do. Submit these, and afterwards {then} for the report:")
             for script in scripts:
                 print(shlex.join(["sbatch" if campaign.launcher.kind == "slurm" else "qsub", str(script)]))
-            if not ledger.current(chosen):
+            if not folder.current(chosen):
                 return []
-    kept = ledger.current(campaign).values()
+    kept = folder.current(campaign).values()
     machines, ids = {one["machine"]["name"] for one in kept}, {one["id"] for one in kept}
-    if count := ledger.set_aside(campaign, machines, ids):
-        say(f"moved {count} records of other configurations or software to {ledger.superseded}")
-    return list(ledger.current(chosen).values())
+    folder.set_aside(campaign, machines, ids, say)
+    return list(folder.current(chosen).values())
 
 
 def _conclude(

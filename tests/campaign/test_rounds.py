@@ -8,7 +8,7 @@ import pytest
 
 from swrbench.campaign import rounds
 from swrbench.campaign.attempts import Attempts
-from swrbench.campaign.ledger import Ledger
+from swrbench.campaign.folder import Folder
 from swrbench.campaign.plan import load_campaign
 from swrbench.launch.site import Launcher
 from swrbench.records.planned import load_plan
@@ -58,7 +58,7 @@ def sitting(tmp_path, monkeypatch):
             return [records[campaign.slot(one)] for one in part.runs]
 
         campaign, said = replace(load_campaign(write(tmp_path, CAMPAIGN), jobs=jobs), **changes), []
-        options = {"study": study, "precision": precision, "ledger": Ledger(tmp_path), "say": said.append}
+        options = {"study": study, "precision": precision, "folder": Folder(tmp_path), "say": said.append}
         planned = rounds.Rounds(campaign=campaign, started=clock.now, **options)
         clock.now += 25
         assert len(planned.run(complete)) == len(planned.chosen.runs)
