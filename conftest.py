@@ -17,7 +17,7 @@ from hypothesis import HealthCheck, settings
 
 import swrbench
 from swrbench.backends import BACKENDS
-from swrbench.host import usable_cores
+from swrbench.host import cores_at_hand
 
 # On a login node, a test's dry run must not ask the site's Slurm. The tests' own Slurm sets this again.
 os.environ["SLURM_CONF"] = os.devnull
@@ -111,7 +111,7 @@ def pytest_xdist_auto_num_workers(config):
     suites = [config.rootpath / name for name in config.getini("testpaths")]
     paths = [(config.invocation_params.dir / name).resolve() for name in config.args]
     folders = all(path.is_dir() and any(map(path.is_relative_to, suites)) for path in paths)
-    cores = min(4, usable_cores())
+    cores = min(4, cores_at_hand())
     return cores if folders and cores > 1 and config.option.markexpr != "slow" else 0
 
 

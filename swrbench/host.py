@@ -79,11 +79,6 @@ def allowed_cpus() -> set[int]:
     return set(range(os.cpu_count() or 1))
 
 
-def usable_cores() -> int:
-    """The logical CPUs that this process is bound to, or its container's quota if that is less."""
-    return _within_quota(len(allowed_cpus()))
-
-
 def node_cores() -> int:
     """Physical cores: a second hardware thread shares its core's vector units."""
     return int(psutil.cpu_count(logical=False) or os.cpu_count() or 1)

@@ -1,6 +1,6 @@
 """What the parts share: rows that are timed in turns, and tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any
@@ -81,16 +81,18 @@ class Bench:
                 self.misestimates[name] = estimate(problem, settings, ranks).seconds / median(timing.seconds)
         return timings
 
-    def in_turns(self, rows: Sequence[Row]) -> list[Timing]:
+    def in_turns(self, rows: Sequence[Row], probe: Callable[[], None] = lambda: None) -> list[Timing]:
         """Each row in new processes, round after round, so that a slow spell of the machine hits all alike.
 
         A row gives one time for each round: the median of as many solves as fill half a second.
+        `probe` is called before each.
         """
         found, ratios = [Timing() for _ in rows], [[] for _ in rows]
         for _ in range(self.rounds):
             for k, row in enumerate(rows):
                 if row.once and found[k].seconds:
                     continue
+                probe()
                 timing = self._time(row, None)
                 found[k] = replace(timing, seconds=[*found[k].seconds, median(timing.seconds)])
                 if self.earlier and not row.once:

@@ -1,16 +1,13 @@
 """The two paths of the OpenCL back end, a long run, and the host's share."""
 
 from collections.abc import Iterator
-from statistics import median
 from time import thread_time
-from unittest import mock
 
-from benchmarks.speed.common import Bench, print_table, with_range
+from benchmarks.speed.common import Bench, Row, print_table, with_range
 from benchmarks.tracking.answers import require
 from benchmarks.tracking.common import is_present
 from swrbench import Problem, solve
 from swrbench.algorithms.settings import Settings
-from swrbench.backends.opencl import geometry
 from swrbench.checks.solution import check_solution
 from swrbench.host import cores_at_hand
 from swrbench.interface.chain import Chain
@@ -52,21 +49,17 @@ def opencl(bench: Bench) -> None:
         print("\nOpenCL was not measured: there is no device with double precision.")
         return
 
-    def rows(case: str, **keywords: str) -> Iterator[list[str]]:
+    def rows(case: str, **keywords: object) -> Iterator[list[str]]:
         workload = bench.workload(case, 210_000, 100, steps=100)
-        keywords = workload.prepare(backend="opencl", window=20, **keywords)
-        for path, fitting in (("resident", geometry.resident_geometry), ("streamed", lambda *_: None)):
-            with mock.patch.object(geometry, "resident_geometry", fitting):
-                results = [solve(workload.problem, **keywords) for _ in range(bench.rounds)]
-            for result in results:
-                workload.verify(result)
-            work = results[0].device_work
+        keywords |= {"backend": "opencl", "window": 20}
+        timings = bench.in_turns([Row(workload, keywords), Row(workload, keywords | {"streamed": True})])
+        for path, timing in zip(("resident", "streamed"), timings, strict=True):
             yield [
                 f"`{case}`, `{keywords['algorithm']}`, {path}",
-                with_range([result.timings["total"] for result in results]),
-                f"{median(result.device_work['kernel_seconds'] for result in results):.3g}",
-                f"{work['launches']:,}",
-                f"{work['bytes'] / results[0].work['inner_node_steps']:.3g}",
+                with_range(timing.seconds),
+                f"{timing.work['kernel_seconds'] / timing.work['total']:.0%}",
+                f"{timing.work['launches']:,}",
+                f"{timing.work['bytes'] / timing.work['inner_node_steps']:.3g}",
             ]
 
     large = bench.workload("harmonic", 4_200_000, steps=1).problem

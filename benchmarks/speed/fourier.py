@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from statistics import median
-from time import perf_counter
+from timeit import repeat
 
 import numpy as np
 from scipy import fft
 
-from benchmarks.speed.common import Bench, print_table
+from benchmarks.speed.common import Bench, Row, print_table
 from benchmarks.tracking.answers import require
 from swrbench import Problem, solve
 from swrbench.arrays import Array
@@ -40,15 +41,15 @@ def time_against_error(bench: Bench) -> None:
         final_time, fewer = (0.05, 10) if bench.quick else (0.5, 1)
         for cells, steps in sizes:
             problem = exact.problem(42 / cells, final_time / (steps // fewer), final_time, reach=21)
-            seconds = []
-            for _ in range(min(bench.rounds, 3)):
-                if method == "`reference`":
-                    result = solve(problem, "reference")
-                    u, elapsed = result.u[:-1], result.timings["total"]
-                else:
-                    began = perf_counter()
-                    u, elapsed = split_step(problem), perf_counter() - began
-                seconds.append(elapsed)
+            if method == "`reference`":
+                workload = bench.workload(case, cells, steps=problem.steps, dt=problem.dt)
+                (timing,) = bench.in_turns([Row(workload, {"algorithm": "reference"})])
+                u, seconds = solve(problem, "reference").u[:-1], timing.seconds
+            else:
+                u, seconds = (
+                    split_step(problem),
+                    repeat(partial(split_step, problem), number=1, repeat=bench.rounds),
+                )
             truth = exact.at_end(problem)[:-1]
             error = float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
             require([Check(f"error of {method} on {case}", error, previous / 3)])

@@ -13,6 +13,7 @@ import numpy as np
 import swrbench
 from benchmarks.speed.common import Bench, Row, print_table, with_range
 from benchmarks.tracking.common import Workload
+from benchmarks.tracking.processes import Timing
 from swrbench.algorithms import preconditioned
 from swrbench.algorithms.settings import Settings
 from swrbench.backends import load_backend
@@ -54,11 +55,13 @@ def kernels(bench: Bench) -> None:
     large = bench.workload("harmonic", 4_200_000)
     work.append(("`harmonic`, `reference`", large, {"algorithm": "reference"}))
     work.append(("`harmonic`, `partitioned`", large, {"algorithm": "partitioned"}))
-    limits = measure_limits()
-    peak, bandwidth = limits["flops_per_second"], limits["memory_bytes_per_second"]
+    limits = []
+    timings = bench.in_turns([Row(*entry[1:]) for entry in work], lambda: limits.append(measure_limits()))
+    peak, bandwidth = (
+        median(one[key] for one in limits) for key in ("flops_per_second", "memory_bytes_per_second")
+    )
 
-    def row(name: str, workload: Workload, keywords: dict[str, str]) -> list[str]:
-        (timing,) = bench.in_turns([Row(workload, keywords)])
+    def row(name: str, workload: Workload, timing: Timing) -> list[str]:
         problem, solves = workload.problem, timing.work["inner_node_steps"]
         flops, moved = load_backend("cpu").counted_work(problem)
         rate = solves / median(timing.seconds)
@@ -84,7 +87,7 @@ def kernels(bench: Bench) -> None:
             "of the peak",
             "of the bandwidth",
         ],
-        (row(*entry) for entry in work),
+        (row(*entry[:2], timing) for entry, timing in zip(work, timings, strict=True)),
     )
 
 

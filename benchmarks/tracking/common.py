@@ -46,7 +46,8 @@ class Workload:
 
     @property
     def problem(self) -> Problem:
-        return load_case(self.case, dx=self.dx, final_time=self.steps * 1e-3, **self.fields)
+        final_time = self.steps * self.fields.get("dt", 1e-3)
+        return load_case(self.case, dx=self.dx, final_time=final_time, **self.fields)
 
     @property
     def reference_file(self) -> Path:

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from dataclasses import asdict, dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -38,6 +39,7 @@ class Request:
 
     Attributes:
         variants: Keywords of `solve`. One with `fluxes`, a file of the converged g, is a single sweep.
+            One with `streamed` keeps OpenCL off its resident path.
         cpus: Those that each rank binds itself to, if any.
         package: The folder that holds swrbench, if not the installed one.
     """
@@ -76,6 +78,8 @@ def as_rank(text: str) -> None:
 
 def _solve(workload: Workload, keywords: dict[str, Any], comm: Any, timing: Timing) -> None:
     keywords = {"subdomains": workload.subdomains, "threads": 1, "comm": comm, "gather": False} | keywords
+    if keywords.pop("streamed", False):
+        import_module("swrbench.backends.opencl.geometry").resident_geometry = lambda *_: None
     if not timing.seconds:  # opens the connections, and imports what a solve does
         solve(replace(workload, steps=1).problem, **keywords)
     result = solve(workload.problem, **keywords)

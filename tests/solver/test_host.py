@@ -112,7 +112,7 @@ def test_ranks_share_out_the_physical_cores_socket_by_socket(kernel, ranks, thre
 
 def test_shares_keep_to_the_allowed_cpus_and_avoid_efficiency_cores(kernel, monkeypatch):
     monkeypatch.setattr(host, "allowed_cpus", lambda: {0, 8, 10, 4, 6})
-    assert (host.usable_cores(), host.cores_at_hand()) == (5, 4)
+    assert host.cores_at_hand() == 4
     assert [host.share_of_node(place, 2, 1) for place in (0, 1)] == [{0, 10}, {4, 6}]
     kernel({"sys/devices/cpu_core/cpus": "0-2,8-10"})
     assert [host.share_of_node(place, 2, 1) for place in (0, 1)] == [{0}, {10}]
