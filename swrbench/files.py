@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from swrbench.errors import InputError, about, choose, show
+from swrbench.errors import InputError, about, choose, fold, show
 
 MAX_FILE_BYTES = 1_000_000
 MAX_KEY_PARTS = 16  # tomllib's time grows as the square of a dotted key's length
@@ -169,11 +169,16 @@ def _explain(text: str, error: ValueError) -> str:
     return f"line {number}, {show(line)}, {cause}"
 
 
-def known_keys(table: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-    """`table` with each key spelt as in `keys`. Unknown keys and double spellings are refused."""
-    keys = list(keys)
+def known_keys(table: Mapping[str, Any], keys: Iterable[str], above: Iterable[str] = ()) -> dict[str, Any]:
+    """`table` with each key spelt as in `keys`. Unknown keys and double spellings are refused.
+
+    The keys `above` belong at the top of the file, where TOML has them only before its first table.
+    """
+    keys, misplaced = list(keys), set(map(fold, above))
     clean: dict[str, Any] = {}
     for typed, value in table.items():
+        if fold(typed) in misplaced and fold(typed) not in map(fold, keys):
+            raise InputError(f"move {typed} above the first [table]")
         key = choose("key", typed, keys)
         if key in clean:
             raise InputError(f'key "{key}" is given twice')

@@ -108,12 +108,14 @@ def _promise(
 ) -> Promise:
     if not isinstance(typed, dict):
         raise InputError("every workload needs a table, with its nodes and seconds")
-    table = known_keys(typed, ("nodes", "seconds", "watts"))
+    table = known_keys(typed, ("nodes", "seconds", "watts"), _KEYS)
     if missing := [key for key in ("nodes", "seconds") if key not in table]:
         raise InputError(f"{missing[0]} is missing")
     nodes, time = _nodes("nodes", table["nodes"]), seconds("seconds", table["seconds"])
     if not 1e-6 <= time <= 1e9:
         raise InputError(f"seconds = {show(table['seconds'])} must be from 1e-6 to 1e9")
+    if breach := workload.definition.too_spread(workload.size, nodes):
+        raise InputError(breach)
     return Promise(system, node, workload, nodes, time, _optional(table, "watts") or watts)
 
 

@@ -16,6 +16,7 @@ from swrbench.records.editions import EDITIONS, SIZES, Identity
 USUAL_FLOOR = 0.75  # of the bid, for each workload and for energy, where the rules give no other
 _COUNTS = ("jobs", "min_nodes", "max_nodes")
 _SHARES = ("require", "require_each", "require_energy")
+_KEYS = ("edition", "size", "classes", *_COUNTS, *_SHARES)
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def floor(stated: float | None, require: float) -> float:
 def read_rules(path: Path) -> Rules:
     table = read_toml(path)
     with about(path):
-        table = known_keys(table, ("edition", "size", "classes", *_COUNTS, *_SHARES, "weights"))
+        table = known_keys(table, (*_KEYS, "weights"))
         edition, size = edition_and_size(table)
         counts = {key: integer(key, table[key]) for key in _COUNTS if key in table}
         shares = {key: share(key, str(table[key])) for key in _SHARES if key in table}
@@ -82,6 +83,9 @@ def read_rules(path: Path) -> Rules:
         )
         if rules.max_nodes is not None and rules.max_nodes < rules.min_nodes:
             raise InputError(f"max_nodes = {rules.max_nodes} is under min_nodes = {rules.min_nodes}")
+        for workload in rules.workloads:
+            if breach := workload.definition.too_spread(size, rules.min_nodes):
+                raise InputError(f"min_nodes leaves no way to run {workload.name}: {breach}")
         if shares and rules.require is None:
             raise InputError(f"{next(iter(shares))} needs require, the score that a delivery must reach")
         if too_high := [key for key, value in shares.items() if value > 1]:
@@ -136,7 +140,7 @@ def _weights(typed: object, edition: int) -> dict[str, float]:
         raise InputError("weights must be a table: [weights], and under it lines such as static = 2")
     names = EDITIONS[edition].workloads
     with about("[weights]"):
-        weights = {name: number(name, value) for name, value in known_keys(typed, names).items()}
+        weights = {name: number(name, value) for name, value in known_keys(typed, names, _KEYS).items()}
         for name, weight in weights.items():
             if not 0 <= weight <= 1e9:
                 raise InputError(f"{name} = {weight:g} must be from 0 to 1e9")

@@ -12,7 +12,7 @@ LOST_SHARE, TICKS_SECONDS = 0.05, 0.02
 # Other programs count from half a core, or from this share of the node's cores if that is more.
 OTHERS_CORES, OTHERS_SHARE = 0.5, 0.05
 SWITCHES_PER_SECOND = 500
-# The fixed kernel also feels what passes within milliseconds. So a moderate slowing of it, over its usual time,
+# The fixed loop also feels what passes within milliseconds. So a moderate slowing of it, over its usual time,
 # counts only where the solve was slow too, over the fastest of its configuration.
 SLOW_KERNEL, VERY_SLOW_KERNEL, SLOW_SOLVE = 1.3, 2.0, 1.1
 
@@ -33,7 +33,7 @@ class Disturbance:
 def find_disturbances(records: Sequence[Record]) -> dict[str, list[Disturbance]]:
     """By record id, for the records of one sitting. Those of formats 1 and 2 have no readings, and so none.
 
-    The fixed kernel's usual time is the lower quartile among the runs that keep the same machine equally busy.
+    The fixed loop's usual time is the lower quartile among the runs that keep the same machine equally busy.
     """
     kernels: dict[tuple[str, int, int], list[float]] = defaultdict(list)
     solves: dict[str | None, list[float]] = defaultdict(list)
@@ -54,7 +54,7 @@ def find_disturbances(records: Sequence[Record]) -> dict[str, list[Disturbance]]
 
 
 def kernel_seconds(record: Record) -> list[float]:
-    """The fixed kernel's time on the slowest rank, for each repeat."""
+    """The fixed loop's time on the slowest rank, for each repeat."""
     return [readings["kernel_seconds"]["value"] for readings in record.get("interference", [])]
 
 
@@ -95,5 +95,5 @@ def _disturbances(
         cause = f"a rank was taken off its CPU {count(round(found['value']), 'time')}"
         yield Disturbance(repeat, "switches", found["host"], cause)
     if (found := readings["kernel_seconds"])["value"] > kernel_limit * usual > 0:
-        cause = f"the fixed kernel took {found['value'] / usual:.1f} times as long as usual"
+        cause = f"the fixed loop took {found['value'] / usual:.1f} times as long as usual"
         yield Disturbance(repeat, "kernel_seconds", found["host"], cause)

@@ -65,6 +65,9 @@ class Workload:
             )
         if window and window < self.least_window:
             return f"window = {window} is below {self.least_window} steps; shorter ones need fewer sweeps"
+        return self.too_spread(size, nodes)
+
+    def too_spread(self, size: str, nodes: int) -> str:
         if size != "test" and nodes > (most := self.most_spread * SIZES[size]):
             return f"nodes = {nodes} is above {most:,.0f}; on more, the state would begin to fit the caches"
         return ""

@@ -40,6 +40,8 @@ def test_every_key_of_the_rules_is_read_however_it_is_spelt(tmp_path):
         (HEAD + "classes = []", "classes is empty"),
         (HEAD + 'classes = ["peak"]', 'unknown class "peak"'),
         (HEAD + "min_nodes = 4\nmax_nodes = 3", "max_nodes = 3 is under min_nodes = 4"),
+        ('edition = 2\nsize = "rack"\nmin_nodes = 65', "no way to run streaming: nodes = 65 is above 64"),
+        (HEAD + "[weights]\nmax_nodes = 3", "move max_nodes above the first"),
         (HEAD + "require = 90", "is more than the bid"),
         (HEAD + "require = 1.1", "is more than the bid"),
         (HEAD + "require_each = 0.7", "require_each needs require"),
@@ -82,6 +84,34 @@ def test_a_bad_commitment_is_refused_with_the_cause(tmp_path, old, new, cause):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=f"offer.toml: .*{cause}"):
         read_commitment(path)
+
+
+def test_a_commitment_keeps_the_editions_bound_on_nodes(tmp_path):
+    lines = [
+        'machine = "A"\nedition = 2\nsize = "node"',
+        *(f"{name} = {{ nodes = 3, seconds = 1 }}" for name in NAMES),
+    ]
+    (path := tmp_path / "offer.toml").write_text(
+        "\n".join([*lines, "streaming = { nodes = 2, seconds = 1 }"])
+    )
+    assert read_commitment(path).promises[-1].nodes == 2
+    path.write_text("\n".join([*lines, "streaming = { nodes = 3, seconds = 1 }"]))
+    with pytest.raises(InputError, match=r"\[streaming\]: nodes = 3 is above 2"):
+        read_commitment(path)
+
+
+def test_a_missing_cost_or_screen_is_said(cli, offer, tmp_path):
+    (tmp_path / "prices.csv").write_text(
+        "machine,system nodes,total cost\nA,400,8000000 €\nB,350,\n", "utf-8"
+    )
+    offers = offer("A", None), offer("B", None)
+    text = cli("report", *offers, "--baseline", offer("Now", None), "--prices", tmp_path / "prices.csv")[1]
+    assert 'no "total cost" for B (committed)' in text
+    assert 'no "system nodes" for Now (committed), so there is no ranking of whole systems' in text
+    (tmp_path / "rules.toml").write_text(HEAD + "require = 0.5")
+    delivery = stored(tmp_path / "delivery", tender())
+    status, text, _ = cli("report", delivery, "--baseline", offers[0], "--rules", tmp_path / "rules.toml")
+    assert (status, "was not screened" in text) == (0, True)
 
 
 def test_a_workloads_own_watts_override_the_commitments(tmp_path):
@@ -191,7 +221,7 @@ def test_the_whole_system_wins_and_not_the_most_borrowed_nodes(scored, offer, cl
     }
     text = cli("report", *offers, "--baseline", tmp_path / "Now.toml")[1]
     assert "Large (committed) scores highest as a whole system, 4.00, ahead of Borrowed" in text
-    assert "None is given for Unsized" in text
+    assert 'no "system nodes" for Unsized (committed), so there is no place' in text
     assert "First place does not change" in text
     assert scored(offer("Now", None), *offers[:2])[1]["rankings"]["base"]["winner"] == order[1]
 
@@ -273,7 +303,7 @@ def test_a_template_from_measurements_scores_as_they_do_and_points_to_them(cli, 
     assert table["static"] == {"nodes": 1, "seconds": 5, "watts": 200}
     assert [one["score"] for one in scored(tender(), path, folder)[1]["machines"]] == pytest.approx([2, 2])
     path.write_text(path.read_text("utf-8").replace("seconds = 5.0", "seconds = 0.3125"), "utf-8")
-    assert "promises 2.00× the speed a node of its evidence" in cli("report", path)[1]
+    assert "promises 2.00× the speed per node of its evidence" in cli("report", path)[1]
 
 
 @pytest.mark.parametrize("evidence", ["lost", "..", "offer.toml"])

@@ -43,7 +43,7 @@ def said(one, *others):
         ("lost_seconds", 0.6, "a rank had no CPU for 6% of the time"),
         ("throttled_seconds", 0.6, "the container was held at its CPU quota for 0.6 s"),
         ("switches", 6000, "a rank was taken off its CPU 6,000 times"),
-        ("kernel_seconds", 2.1e-3, "the fixed kernel took 2.1 times as long as usual"),
+        ("kernel_seconds", 2.1e-3, "the fixed loop took 2.1 times as long as usual"),
     ],
 )
 def test_each_sign_flags_its_own_repeat_and_host_and_leaves_the_verdict(sign, value, cause):
@@ -55,7 +55,7 @@ def test_each_sign_flags_its_own_repeat_and_host_and_leaves_the_verdict(sign, va
 def test_a_moderately_slow_kernel_flags_only_a_slow_solve():
     run = timed({}, {"kernel_seconds": 1.4e-3}, {"kernel_seconds": 1.4e-3}, {})
     run["seconds"] = [10.0, 10.9, 11.1, 12.0]
-    assert said(run) == [(2, "the fixed kernel took 1.4 times as long as usual on n7")]
+    assert said(run) == [(2, "the fixed loop took 1.4 times as long as usual on n7")]
 
 
 def test_a_reading_is_a_share_of_all_the_time_that_was_watched():

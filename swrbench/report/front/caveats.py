@@ -6,7 +6,7 @@ from swrbench.analysis.assessment import Assessment
 from swrbench.analysis.machines import Collection, Machine
 from swrbench.analysis.runs import TOO_SHORT, Run
 from swrbench.analysis.scaling import Series
-from swrbench.analysis.spending import system_nodes
+from swrbench.analysis.spending import system_cost, system_nodes
 from swrbench.analysis.wording import figures, first_few, listing, percent, plain, times
 from swrbench.errors import count
 from swrbench.grouping import group
@@ -35,7 +35,8 @@ def refusals(assessment: Assessment, machine: Machine) -> Iterator[str]:
                 yield f"is {finding.decision}: {finding.reason}"
         if more := acceptance.more_jobs:
             sides = ", and as many of the baseline" if more.on_both_sides else ""
-            advice = f"needs about {count(more.count, 'more job')}{sides}, to settle that (bench --again)"
+            jobs = count(more.count, "more job")
+            advice = f"needs about {jobs}{sides}, to settle that (bench --again, on quiet nodes)"
             yield "lies too near the requirement for more jobs to settle it" if more.hopeless else advice
     elif (score := assessment.scores.get(machine)) and score.obstacles:
         yield f"has no score: {listing(score.obstacles)}"
@@ -43,14 +44,16 @@ def refusals(assessment: Assessment, machine: Machine) -> Iterator[str]:
 
 def warnings(assessment: Assessment, shown: list[Run], scalings: list[Series]) -> Iterator[str]:
     collection = assessment.collection
+    yield from _about_the_systems(assessment)
     yield from collection.verdict.notes
     for machine, acceptance in assessment.acceptances.items():
         if reasons := [finding.reason for finding in acceptance.remarks]:
             yield f"Under --rules, this would count against {machine.label}: {'; '.join(reasons)}."
+        if assessment.rules and assessment.delivered and not machine.screening:
+            yield f"{machine.label} was not screened, so a slow or broken node may have gone unseen (bench screen)."
     copies = [machine.label for machine, score in assessment.scores.items() if score.copied]
     if copies and not assessment.delivered:
         yield f"The baseline's own records are among those of {listing(copies)}, so they show nothing new."
-    yield from _about_the_systems(assessment)
     yield from _about_the_code(collection)
     yield from _shortened(limits.slow_parts(assessment), "slow nodes, ranks or links")
     if assessment.prices:
@@ -70,12 +73,12 @@ def _about_the_systems(assessment: Assessment) -> Iterator[str]:
     if not assessment.scores or assessment.delivered:
         return
     sizes = {one: system_nodes(one, assessment.prices) for one in assessment.collection.machines}
-    unknown = [machine.label for machine, size in sizes.items() if not size]
-    if unknown and any(sizes.values()):
-        yield (
-            f"A whole system's score needs its number of nodes, and the baseline's. None is given for "
-            f'{listing(unknown)}: add a column "system nodes" to the price sheet.'
-        )
+    if any(sizes.values()) and (unknown := [one.label for one, size in sizes.items() if not size]):
+        loss = "no place among the whole systems" if assessment.by_system else "no ranking of whole systems"
+        yield f'The price sheet gives no "system nodes" for {listing(unknown)}, so there is {loss}.'
+    totals = {one.label: system_cost(one, assessment.prices) for one in assessment.scores}
+    if any(totals.values()) and (unknown := [label for label, total in totals.items() if not total]):
+        yield f'The price sheet gives no "total cost" for {listing(unknown)}, so there is no score per total cost.'
     for machine, size in sizes.items():
         price = assessment.prices.of(machine.system.name) if assessment.prices else None
         if price and price.system_nodes and price.system_nodes != size:
@@ -180,7 +183,7 @@ def _about_the_score(assessment: Assessment) -> str:
     if assessment.by_system:
         words += "The whole system's is the score per node, times its nodes over the baseline system's. "
     return words + (
-        f"The dark bar is the {percent(LEVEL)} interval, and the upright line {mark}. It comes from the jobs, and "
-        "two sittings can also differ in ways that neither's jobs show. A score under nodes, cost or energy is "
-        "for the same amount of it."
+        f"Its {percent(LEVEL)} interval comes from the jobs, and two sittings can also differ in ways that neither's "
+        f"jobs show. The page draws it as a dark bar, and {mark} as an upright line. A score under nodes, cost or "
+        "energy is for the same amount of it."
     )

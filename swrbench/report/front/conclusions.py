@@ -138,7 +138,7 @@ def qualifications(assessment: Assessment) -> Iterator[str]:
     for machine, found in assessment.against_evidence.items():
         evidence = f"its evidence, measured on {found.baseline.label}"
         if found.per_node:
-            yield f"{machine.label} promises {times(found.per_node.value)} the speed a node of {evidence}."
+            yield f"{machine.label} promises {times(found.per_node.value)} the speed per node of {evidence}."
         else:
             yield f"{machine.label} cannot be set against {evidence}: {listing(found.obstacles)}."
 

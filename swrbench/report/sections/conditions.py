@@ -55,7 +55,7 @@ def conditions(assessment: Assessment) -> Section:
             for fact, own in facts.items()
         ]
         intro = Text(
-            "The fixed kernel is the same short loop, timed beside every solve. Where it differs on equal "
+            "The fixed loop is the same short piece of work, timed beside every solve. Where it differs on equal "
             "hardware, the sittings differed in a way that no interval holds."
         )
         blocks += [Heading("What differs between the machines"), intro, Table(["", ""], "ll", rows)]
