@@ -10,7 +10,19 @@ from swrbench.arrays import Array
 from swrbench.backends.base import Subdomains, Window
 from swrbench.backends.cpu.compiler.jit import c_function, index, inline
 from swrbench.backends.cpu.compiler.native import call
-from swrbench.backends.cpu.compiler.simd import PAIRED, SINGLE, aligned, fma, reciprocal, total, turned
+from swrbench.backends.cpu.compiler.simd import (
+    WIDTH,
+    aligned,
+    fma,
+    load,
+    load_real,
+    memory,
+    reciprocal,
+    spread,
+    store,
+    total,
+    turned,
+)
 from swrbench.backends.tables import (
     GAUGE,
     INSTANT,
@@ -24,14 +36,6 @@ from swrbench.backends.tables import (
     slope_factors,
 )
 
-LANES, load, load_real, store, spread = (
-    SINGLE.lanes,
-    SINGLE.load,
-    SINGLE.load_real,
-    SINGLE.store,
-    SINGLE.spread,
-)
-
 # An end's memo. Its constants: the two convolutions' scales, the factor of v_n as NOW + W · POTENTIAL_NOW, whether
 # it has a gauge, poles or a slope, and whether any weight is complex.
 SCALES, NOW, POTENTIAL_NOW, ELABORATE, COMPLEX = 0, 2, 3, 4, 5
@@ -41,13 +45,9 @@ PAST, POTENTIAL_PAST, E, W_END, TRACE, EVEN_LOCAL, EVEN_HISTORY, LOCAL, HISTORY 
 
 
 # The history sums are made for this many steps at a time: each remembered value is then read once for all.
-AHEAD, load_ahead, load_weights, store_ahead, spread_ahead = (
-    PAIRED.lanes,
-    PAIRED.load,
-    PAIRED.load_real,
-    PAIRED.store,
-    PAIRED.spread,
-)
+# That is two registers a value, since one chain would leave the processor waiting.
+AHEAD = 2 * WIDTH
+load_ahead, load_weights, store_ahead, spread_ahead = memory(AHEAD)
 
 
 class Ends(NamedTuple):
@@ -106,7 +106,7 @@ class Boundaries:
         memo[:, COMPLEX] = is_complex
         self._memo = memo[self._kind]
         self._further = further_address() if operators.switches.any() else 0
-        self._packs = math.ceil(operators.switches[:, POLES].max() / LANES)
+        self._packs = math.ceil(operators.switches[:, POLES].max() / WIDTH)
 
     def _on_all_ends(self, values: Array, ends: int) -> Array:
         if len(values) == ends:
@@ -125,11 +125,11 @@ class Boundaries:
         memo, summing = self._memo.copy(), 1 - self.operators.switches[kind, RESOLVENT]
         self._past[:, 0] = v0
         memo[:, PSI] = window.psi[kind] - 1j * part.dt * summing * slope[:, 1, 0] * v0
-        phi = np.zeros((len(window.phi), self._packs * LANES), complex)
+        phi = np.zeros((len(window.phi), self._packs * WIDTH), complex)
         phi[:, : window.phi.shape[1]] = window.phi
-        auxiliary = np.zeros((len(phi), self._packs, 4, LANES))
+        auxiliary = np.zeros((len(phi), self._packs, 4, WIDTH))
         auxiliary[:, :, 0], auxiliary[:, :, 1] = (
-            values.reshape(len(phi), self._packs, LANES) for values in (phi.real, phi.imag)
+            values.reshape(len(phi), self._packs, WIDTH) for values in (phi.real, phi.imag)
         )
         earlier = np.zeros((*window.sums.shape[:2], part.steps + AHEAD), complex)
         earlier[:, :, : part.steps] = window.sums
@@ -194,11 +194,11 @@ def _couple_further(
     if switches[POLES]:
         stride = poles.shape[1]
         now = before = spread(0j)
-        for s in range(0, switches[POLES], LANES):
+        for s in range(0, switches[POLES], WIDTH):
             pole = turned(load_real(poles, stride + s) + 0j) + load_real(poles, s)
             residue = turned(load_real(poles, 3 * stride + s) + 0j) + load_real(poles, 2 * stride + s)
             inverse = reciprocal(pole + (c + W))
-            store(auxiliary, 4 * s + 2 * LANES, inverse)
+            store(auxiliary, 4 * s + 2 * WIDTH, inverse)
             weight = residue * inverse
             now, before = now + weight, fma(weight, load(auxiliary, 4 * s), before)
         local += total(now)
@@ -217,9 +217,9 @@ def _commit_further(memo: Array, auxiliary: Array, switches: Array, dt: float, i
     v, W, c = memo[TRACE], memo[W_END], complex(0, 2 / dt)
     memo[TRACE] = v * memo[E].conjugate()
     memo[PHASE] += dt * W.real
-    for s in range(0, 4 * switches[POLES], 4 * LANES):
+    for s in range(0, 4 * switches[POLES], 4 * WIDTH):
         phi = load(auxiliary, s)
-        store(auxiliary, s, 2.0 * load(auxiliary, s + 2 * LANES) * fma(phi, c, v) - phi)
+        store(auxiliary, s, 2.0 * load(auxiliary, s + 2 * WIDTH) * fma(phi, c, v) - phi)
     if switches[SLOPE]:
         source = into * memo[TRACE] + c * memo[PSI]
         memo[PSI] = 2 * source * invert(c + W * switches[RESOLVENT]) - memo[PSI]

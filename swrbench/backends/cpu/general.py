@@ -19,7 +19,19 @@ from swrbench.backends.base import INNER_LIMIT
 from swrbench.backends.cpu.boundaries import Ends
 from swrbench.backends.cpu.compiler.jit import inline, kernel, routine
 from swrbench.backends.cpu.compiler.native import FLUSH_DENORMALS, call, switch_mode
-from swrbench.backends.cpu.compiler.simd import SINGLE, fma, largest, reciprocal, select, total, turned
+from swrbench.backends.cpu.compiler.simd import (
+    WIDTH,
+    fma,
+    largest,
+    load,
+    load_real,
+    reciprocal,
+    select,
+    spread,
+    store,
+    total,
+    turned,
+)
 from swrbench.backends.cpu.joining import NORMS, Team, solve_joined
 from swrbench.backends.cpu.separators import (
     COUPLING,
@@ -39,14 +51,7 @@ from swrbench.backends.cpu.separators import (
 )
 from swrbench.backends.tables import Operators
 
-LANES, load, load_real, store, spread = (
-    SINGLE.lanes,
-    SINGLE.load,
-    SINGLE.load_real,
-    SINGLE.store,
-    SINGLE.spread,
-)
-ROW = 2 * LANES
+ROW = 2 * WIDTH
 
 FLOPS_PER_NODE_STEP = 89  # per solve, for a real potential, without evaluating it
 BYTES_PER_NODE_STEP = 136  # u, A, B and P read and written; one field read
@@ -103,8 +108,8 @@ def _amplitudes(frame: Frame, tile: int, stretch: int, shots: Array, betas: Arra
     """Once the separators are solved: fill `betas`, from right to left, and return α."""
     count, rows = frame.system.shape[1], len(shots) - 1
     scale = complex(0, -3 * frame.dt / (frame.dx * frame.dx))
-    alpha = load(frame.system, LEFT * count + tile * LANES) * scale
-    beta = load(frame.system, RIGHT * count + tile * LANES) * scale - alpha
+    alpha = load(frame.system, LEFT * count + tile * WIDTH) * scale
+    beta = load(frame.system, RIGHT * count + tile * WIDTH) * scale - alpha
     for k in range((rows - 1) // stretch, -1, -1):
         at = 3 * ROW * min((k + 1) * stretch, rows)
         beta = (fma(1.0 - load(shots, at), alpha, beta) - load(shots, at + 2 * ROW)) * reciprocal(
@@ -146,7 +151,7 @@ def _shoot(
     betas: Array,
 ) -> bool:
     """Condense a tile's pieces, for the potential `scale` · W. False if the solutions grew too much."""
-    system, count, piece, rows = frame.system, frame.system.shape[1], tile * LANES, len(u) - 1
+    system, count, piece, rows = frame.system, frame.system.shape[1], tile * WIDTH, len(u) - 1
     gamma, sixth = complex(0, frame.dx * frame.dx / (3 * frame.dt)), scale * frame.dx * frame.dx / 6
     zero, one, grown = spread(0j), spread(1 + 0j), spread(0.0)
     length = largest(spread(1.0), load_real(frame.length, piece))  # an empty lane must stay finite
@@ -176,7 +181,7 @@ def _shoot(
             # the registers to the three solutions.
             here = load(u, at - ROW)
             if ROW < at <= plain:  # W is real, and that node has two cells in every lane
-                near, far = load_real(W, (at >> 1) - LANES), load_real(W, at >> 1)
+                near, far = load_real(W, (at >> 1) - WIDTH), load_real(W, at >> 1)
                 before = load(u, at - 2 * ROW)
                 mass = fma(fma(near, 4.0, load_real(W, (at >> 1) - ROW)) + far, sixth, 6 * gamma)
                 give, f = reciprocal(fma(near + far, 0.5 * sixth, 1 + gamma)), fma(here, 4.0, before) + there
@@ -225,7 +230,7 @@ def _evaluate(potential: Potential, tile: int, n: int, v: Array, W: Array, norms
 def _extrapolate(W: Array, k: int, n: int, known: int) -> None:
     """Tile k of step n's W, as the polynomial through the `known` steps before."""
     tiles, size, weights = W.shape[1], W[0, 0].size, _WEIGHTS[known]
-    for at in range(k * size, (k + 1) * size, LANES):
+    for at in range(k * size, (k + 1) * size, WIDTH):
         guess = spread(0.0)
         for back in range(REMEMBERED):  # a step that is not known has the weight 0, and a known one stands in
             step = (n - min(back + 1, known)) % REMEMBERED

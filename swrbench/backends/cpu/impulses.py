@@ -15,10 +15,20 @@ from swrbench.arrays import Array
 from swrbench.backends.base import SUPERPOSITION_TOLERANCE
 from swrbench.backends.cpu.compiler.jit import inline, kernel
 from swrbench.backends.cpu.compiler.native import FLUSH_DENORMALS, switch_mode
-from swrbench.backends.cpu.compiler.simd import aligned, fma, largest, select
+from swrbench.backends.cpu.compiler.simd import (
+    WIDTH,
+    aligned,
+    fma,
+    largest,
+    load,
+    load_real,
+    select,
+    spread,
+    store,
+)
 from swrbench.backends.cpu.marchers import Static
 from swrbench.backends.cpu.separators import Frame
-from swrbench.backends.cpu.static import LANES, ROW, load, load_real, spread, store
+from swrbench.backends.cpu.static import ROW
 from swrbench.backends.pieces import DECAY_LENGTHS
 
 # The samples may take this many times the memory of a state. Beyond that, reading them costs much of a sweep.
@@ -37,7 +47,7 @@ class Impulses:
         tiling = marcher.tiling
         self._marcher, self._frame, self._rows, self._turn = marcher, tiling.frame, rows, -1
         # at [turn, tile, sample, step]
-        self._samples = aligned((2, tiling.tiles, len(rows), steps, 2, LANES))
+        self._samples = aligned((2, tiling.tiles, len(rows), steps, 2, WIDTH))
         self._struck = np.zeros((2, tiling.frame.subdomains, 2, 1))  # at [turn, subdomain, end]
         self.sound, self.cost = np.ones(len(tiling.group_cells), bool), len(rows) // 4
         # From samples to Chebyshev coefficients, and on to all rows, which `_add` takes in fours.
@@ -66,7 +76,7 @@ class Impulses:
 
     def test(self, groups: Array, u: Array) -> None:
         """After this turn's march of `groups`. Their final state `u` is spent on it."""
-        frame, norms = self._frame, np.zeros((2, len(u) * LANES))
+        frame, norms = self._frame, np.zeros((2, len(u) * WIDTH))
         fluxes = np.zeros((2, frame.subdomains, self._samples.shape[3]), complex)
         fluxes[self._turn, :, 0] = -1
         self.add(groups, fluxes, u)
@@ -85,7 +95,7 @@ class Impulses:
 
     def add(self, groups: Array, fluxes: Array, u: Array) -> None:
         """Add to `u` the states that `fluxes` leave."""
-        space = aligned((max(len(self._rows), 2 * fluxes.shape[2]) * 2, 2, LANES))
+        space = aligned((max(len(self._rows), 2 * fluxes.shape[2]) * 2, 2, WIDTH))
         _add(self._frame, groups, fluxes, self._samples, self._matrix, space, u)
 
 
@@ -105,8 +115,8 @@ def _add(
     for group in groups:
         for tile in range(group * frame.tiles, (group + 1) * frame.tiles):
             if tile == group * frame.tiles:  # a group of several tiles is one subdomain
-                for lane in range(LANES):
-                    subdomain = min((tile * LANES + lane) // frame.pieces, frame.subdomains - 1)
+                for lane in range(WIDTH):
+                    subdomain = min((tile * WIDTH + lane) // frame.pieces, frame.subdomains - 1)
                     for k in range(2 * steps):
                         flux = fluxes[k & 1, subdomain, steps - 1 - (k >> 1)]
                         space[k, 0, lane], space[k, 1, lane] = flux.real, flux.imag
@@ -119,7 +129,7 @@ def _add(
                         load(space, (2 * age + 1) * ROW), load(samples, samples.size // 2 + at + age * ROW), b
                     )
                 store(space, (sums + sample) * ROW, a + b)
-            rows = load_real(frame.length, tile * LANES) + 1.0
+            rows = load_real(frame.length, tile * WIDTH) + 1.0
             for row in range(0, u.shape[1], 4):
                 a = b = c = d = spread(0j)
                 for sample in range(count):
@@ -148,5 +158,5 @@ def _measure(frame: Frame, groups: Array, u: Array, samples: Array, highest: Arr
                     value = load(samples, ((tile * count + sample) * steps + step) * ROW)
                     term, size = fma(value, highest[sample], term), largest(size, value)
                 error = largest(error, term)
-            store(norms, tile * LANES, error)
-            store(norms, norms.shape[1] + tile * LANES, size)
+            store(norms, tile * WIDTH, error)
+            store(norms, norms.shape[1] + tile * WIDTH, size)

@@ -13,7 +13,7 @@ from swrbench.arrays import Array
 from swrbench.backends.base import BLOCK, Subdomains, Window
 from swrbench.backends.cpu import general, static
 from swrbench.backends.cpu.compiler.evaluator import Callback, Compiled
-from swrbench.backends.cpu.compiler.simd import aligned
+from swrbench.backends.cpu.compiler.simd import WIDTH, aligned
 from swrbench.backends.cpu.crew import Crew
 from swrbench.backends.cpu.tiling import Tiling, planes
 from swrbench.backends.pieces import stable_length
@@ -22,17 +22,17 @@ from swrbench.backends.pieces import stable_length
 STATIC_NODE_BYTES, GENERAL_NODE_BYTES = 54, 108
 
 
-def _tile_rows(node_bytes: int, lanes: int) -> int:
+def _tile_rows(node_bytes: int) -> int:
     """By this rank's own cache. The cut into pieces is exact and private, so ranks need not agree on it."""
-    return max(2, host.second_level_cache() // (node_bytes * lanes))
+    return max(2, host.second_level_cache() // (node_bytes * WIDTH))
 
 
 class Marcher(ABC):
     """For the subdomains between `bounds`, which are the `part`'s own or the threads' shares of a joined one."""
 
-    def __init__(self, part: Subdomains, bounds: Array, crew: Crew, lanes: int, longest: int) -> None:
+    def __init__(self, part: Subdomains, bounds: Array, crew: Crew, longest: int) -> None:
         self._part, self._crew = part, crew
-        self.tiling = Tiling(bounds, lanes, longest, lanes * crew.size, part.problem.dx, part.dt)
+        self.tiling = Tiling(bounds, WIDTH, longest, WIDTH * crew.size, part.problem.dx, part.dt)
 
     def over_tiles(self, task: Callable[[int, int], None]) -> None:
         """`task(first, last)` on runs of tiles. A joined thread gets its own, which puts them in its memory."""
@@ -74,8 +74,8 @@ class Static(Marcher):
 
         crew.share(fill, list(part.blocks()))
         self.decay_cells = min(lengths)
-        longest = min(_tile_rows(STATIC_NODE_BYTES, static.LANES), self.decay_cells)
-        super().__init__(part, bounds, crew, static.LANES, longest)
+        longest = min(_tile_rows(STATIC_NODE_BYTES), self.decay_cells)
+        super().__init__(part, bounds, crew, longest)
         self._basis = self.tiling.zeros(4)
         self.over_tiles(partial(self._shoot, W))
         self.sample()
@@ -97,7 +97,7 @@ class Static(Marcher):
 
 class General(Marcher):
     def __init__(self, part: Subdomains, bounds: Array, crew: Crew) -> None:
-        super().__init__(part, bounds, crew, general.LANES, _tile_rows(GENERAL_NODE_BYTES, general.LANES))
+        super().__init__(part, bounds, crew, _tile_rows(GENERAL_NODE_BYTES))
         problem, tiling = part.problem, self.tiling
         evaluator = self._evaluator = (Compiled if problem.V.expression else Callback)(problem)
         self._fields = tiling.zeros(0)

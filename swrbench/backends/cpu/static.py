@@ -18,7 +18,7 @@ from swrbench.arrays import Array
 from swrbench.backends.cpu.boundaries import Ends
 from swrbench.backends.cpu.compiler.jit import inline, kernel, routine
 from swrbench.backends.cpu.compiler.native import FLUSH_DENORMALS, prefetch, switch_mode
-from swrbench.backends.cpu.compiler.simd import SINGLE, fma, reciprocal, select
+from swrbench.backends.cpu.compiler.simd import WIDTH, fma, load, load_real, reciprocal, select, spread, store
 from swrbench.backends.cpu.joining import Team, solve_joined
 from swrbench.backends.cpu.separators import (
     COUPLING,
@@ -40,14 +40,7 @@ from swrbench.backends.cpu.separators import (
 )
 from swrbench.backends.tables import Operators
 
-LANES, load, load_real, store, spread = (
-    SINGLE.lanes,
-    SINGLE.load,
-    SINGLE.load_real,
-    SINGLE.store,
-    SINGLE.spread,
-)
-ROW = 2 * LANES  # doubles in a row of u; a row of the basis has twice as many
+ROW = 2 * WIDTH  # doubles in a row of u; a row of the basis has twice as many
 AHEAD = 192  # doubles of u by which prefetching leads
 
 FLOPS_PER_NODE_STEP = 54  # 26 fused multiply-adds and 2 additions
@@ -65,7 +58,7 @@ def shoot(frame: Frame, W: Array, basis: Array, first: int, last: int) -> None:
     sixth, zero = frame.dx * frame.dx / 6, spread(0j)
     gamma = complex(0, 2 * sixth / frame.dt)
     for tile in range(first, last):
-        top, piece = (tile - first) * (rows + 1) * ROW, tile * LANES
+        top, piece = (tile - first) * (rows + 1) * ROW, tile * WIDTH
         length, flux = load_real(frame.length, piece), spread(-2 * gamma)
         for plane in range(ROW, -1, -ROW):  # ψ from the left, which scales φ; then φ from the right
             at, step = (top, ROW) if plane else (top + rows * ROW, -ROW)
@@ -100,18 +93,18 @@ def _state(p: Array, basis: Array, at: int, a: Any, b: Any) -> Any:
 def _enter(frame: Frame, source: Array, blank: bool, u: Array, tile: int) -> None:
     """Copy a tile of `source`, or if `blank` clear one. Spare rows become zero, and stay so."""
     zero = last = spread(0j)
-    rows = load_real(frame.length, tile * LANES) + 1.0 if not blank else spread(0.0)
+    rows = load_real(frame.length, tile * WIDTH) + 1.0 if not blank else spread(0.0)
     for row in range(u.shape[1]):
         at = (tile * u.shape[1] + row) * ROW
         last = select(rows - row, load(source, at), last)
         store(u, at, select(rows - row, last, zero))
-    store(frame.system, U_RIGHT * frame.system.shape[1] + tile * LANES, last)
+    store(frame.system, U_RIGHT * frame.system.shape[1] + tile * WIDTH, last)
 
 
 @routine
 def _advance(p: Array, basis: Array, system: Array, tile: int, gamma: complex, a: Any, b: Any) -> None:
     """From one step's p to the next one's. With a = b = 0, from a state u to its p."""
-    rows, count, piece = p.shape[1] - 1, system.shape[1], tile * LANES
+    rows, count, piece = p.shape[1] - 1, system.shape[1], tile * WIDTH
     at = tile * (rows + 1) * ROW
     here, there = _state(p, basis, at, a, b), _state(p, basis, at + ROW, a, b)
     f, left, right = fma(here, 2.0, there), spread(0j), spread(0j)  # the sums Σ φ f and Σ ψ f
@@ -136,7 +129,7 @@ def _advance(p: Array, basis: Array, system: Array, tile: int, gamma: complex, a
 @inline
 def _amplitudes(system: Array, tile: int, gamma: complex) -> tuple[Any, Any]:
     """a and b, once the separators are solved. Takes the right nodes to their next state."""
-    count, piece = system.shape[1], tile * LANES
+    count, piece = system.shape[1], tile * WIDTH
     doubled = 2.0 * load(system, RIGHT * count + piece)
     store(system, U_RIGHT * count + piece, doubled - load(system, U_RIGHT * count + piece))
     b = load(system, LOAD_LEFT * count + piece) * complex(0, -1 / gamma.imag)

@@ -20,7 +20,7 @@ from swrbench.backends.cpu.compiler.simd import (
     DOUBLE,
     INT32,
     INT64,
-    SINGLE,
+    WIDTH,
     call_intrinsic,
     cpu_features,
     splat,
@@ -29,8 +29,7 @@ from swrbench.backends.cpu.compiler.simd import (
 from swrbench.backends.program import Program, Translation
 from swrbench.problem.definition import Problem
 
-LANES = SINGLE.lanes
-_VECTOR = ir.VectorType(DOUBLE, LANES)
+_VECTOR = ir.VectorType(DOUBLE, WIDTH)
 _ARITHMETIC = {"+": "fadd", "*": "fmul", "/": "fdiv", "negative": "fneg"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -70,8 +69,8 @@ class Callback:
 
     def _call(self, times: Any, fields: Any, state: Any, out: Any, norms: Any, rows: int) -> int:
         try:
-            x = np.ctypeslib.as_array(fields, (rows * LANES,)).copy()
-            W = np.ctypeslib.as_array(out, (rows, self.planes, LANES))
+            x = np.ctypeslib.as_array(fields, (rows * WIDTH,)).copy()
+            W = np.ctypeslib.as_array(out, (rows, self.planes, WIDTH))
             if not self.error:
                 self._evaluate(times, x, state, W, norms)
         except BaseException as error:  # ctypes would print it and carry on
@@ -82,10 +81,10 @@ class Callback:
     def _evaluate(self, times: Any, x: Array, state: Any, W: Array, norms: Any) -> None:
         V, v = self._problem.V, np.zeros(1, complex)
         if V.nonlinear:
-            parts = np.ctypeslib.as_array(state, (len(W), 2, LANES))
+            parts = np.ctypeslib.as_array(state, (len(W), 2, WIDTH))
             v = (parts[:, 0] + 1j * parts[:, 1]).ravel()
         mean = (V.at(x, times[0], v) + V.at(x, times[1], v)) / 2 if V.timed else V.at(x, 0.0, v)
-        mean = (mean / self._problem.kinetic).reshape(-1, LANES)
+        mean = (mean / self._problem.kinetic).reshape(-1, WIDTH)
         new = np.stack([mean.real, mean.imag][: self.planes], axis=1)
         if V.nonlinear:
             change = (abs(new - W) - INNER_TOLERANCE * abs(new)).sum(axis=1).ravel()
@@ -117,8 +116,8 @@ def _module(program: Program) -> Any:
     row, residual, size = builder.phi(INT64), builder.phi(_VECTOR), builder.phi(_VECTOR)
 
     def place(array: Any, planes: int, plane: int) -> Any:
-        position = builder.add(builder.mul(row, INT64(planes * LANES)), INT64(plane * LANES))
-        return vector_at(builder, array, position, LANES)
+        position = builder.add(builder.mul(row, INT64(planes * WIDTH)), INT64(plane * WIDTH))
+        return vector_at(builder, array, position, WIDTH)
 
     def modulus(value: Any) -> Any:
         return call_intrinsic(builder, "fabs", value)
@@ -126,7 +125,7 @@ def _module(program: Program) -> Any:
     values: list[Any] = []
     for operation, operands in program.instructions:
         if operation == "uniform":
-            value = splat(builder, builder.load(builder.gep(uniforms, [INT64(operands[0])])), LANES)
+            value = splat(builder, builder.load(builder.gep(uniforms, [INT64(operands[0])])), WIDTH)
         elif operation in ("field", "v"):
             source = (fields, program.fields) if operation == "field" else (v, 2)
             value = builder.load(place(*source, operands[0]), align=8)
@@ -160,7 +159,7 @@ def _module(program: Program) -> Any:
     for k in range(2 * program.nonlinear):
         norm = builder.gep(norms, [INT64(k)])
         largest = builder.load(norm)
-        for lane in map(INT32, range(LANES)):
+        for lane in map(INT32, range(WIDTH)):
             largest = _larger(builder, builder.extract_element(following[1 + k], lane), largest)
         builder.store(largest, norm)
     builder.ret(INT64(0))
@@ -198,7 +197,7 @@ def _operate(builder: Any, operation: str, operands: list[Any]) -> Any:
     prototype = ir.FunctionType(DOUBLE, [DOUBLE] * len(operands))
     libm = cgutils.get_or_insert_function(builder.module, prototype, "pow" if operation == "^" else operation)
     result = zero
-    for lane in map(INT32, range(LANES)):
+    for lane in map(INT32, range(WIDTH)):
         scalar = builder.call(libm, [builder.extract_element(operand, lane) for operand in operands])
         result = builder.insert_element(result, scalar, lane)
     return result

@@ -8,7 +8,6 @@ which loops over lanes do not.
 import math
 import operator
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -102,9 +101,8 @@ def _negative(builder: Any, a: list[Any]) -> list[Any]:
 
 def _fma(builder: Any, a: list[Any], b: list[Any], addend: Any = ()) -> list[Any]:
     total = dict(enumerate(addend))
-    for j, y in reversed(
-        list(enumerate(b))
-    ):  # the real part last: a real term may have just been added to it
+    # The real part comes last, since a real term may have just been added to it.
+    for j, y in reversed(list(enumerate(b))):
         for i, x in enumerate(a):
             part, x = (i + j) % 2, builder.fneg(x) if i + j == 2 else x
             if part in total:
@@ -199,8 +197,12 @@ def total(typing: Any, a: Any) -> Any:
     return (types.complex128 if a.is_complex else types.float64)(a), emit
 
 
-def _memory(width: int) -> SimpleNamespace:
-    """Loads and stores of packs. Positions count elements from the start of a contiguous array."""
+def memory(width: int) -> tuple[Any, Any, Any, Any]:
+    """`load`, `load_real`, `store` and `spread` for packs of this width.
+
+    Positions count elements from the start of a contiguous array. `load` reads a real and an imaginary plane
+    of a real array, or consecutive elements of a complex one.
+    """
 
     def places(context: Any, builder: Any, signature: Any, values: Any, count: int) -> list[Any]:
         array, position = signature.args[0], context.cast(builder, values[1], signature.args[1], types.int64)
@@ -245,12 +247,7 @@ def _memory(width: int) -> SimpleNamespace:
     def spread(typing: Any, scalar: Any) -> Any:
         return Pack(width, _is_complex(scalar))(scalar), _operation(lambda builder, parts: parts)
 
-    # `load` reads a real and an imaginary plane of a real array, or consecutive elements of a complex one.
-    return SimpleNamespace(
-        lanes=width, load=reader(True), load_real=reader(False), store=store, spread=spread
-    )
+    return reader(True), reader(False), store, spread
 
 
-SINGLE = _memory(WIDTH)
-# Two registers a value, for recurrences so long that one chain would leave the processor waiting.
-PAIRED = _memory(2 * WIDTH)
+load, load_real, store, spread = memory(WIDTH)
