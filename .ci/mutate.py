@@ -12,6 +12,7 @@ import os
 import random
 import re
 import resource
+import signal
 import sys
 import tempfile
 import time
@@ -185,6 +186,7 @@ class Mutation:
         status = 0  # one that cannot be planted is listed as a survivor, to be looked at
         try:
             resource.setrlimit(resource.RLIMIT_CPU, (int(self.seconds) + 15,) * 2)
+            signal.alarm(10 * int(self.seconds) + 60)
             resource.setrlimit(resource.RLIMIT_AS, (8 << 30,) * 2)
             tests = takewhile(self.in_time, target.tests_of(line))
             plant(target.module, target.functions, mutated, line)
@@ -207,6 +209,7 @@ def main():
     )
     arguments = parser.parse_args()
     files = [file for name in map(Path, arguments.sources) for file in sorted(name.rglob("*.py")) or [name]]
+    os.environ["OMP_THREAD_LIMIT"] = "1"  # a fork would wait for ever for the threads of a port
     os.fsync = lambda descriptor: None  # the tests' files need not survive a crash
     words = ["-n0", "-qq", "-s", "--tb=no", "-m", IN_PROCESS, "-o", "tmp_path_retention_policy=none"]
     plugin = Mutation(files, arguments.seconds, arguments.minutes, arguments.ledger)
