@@ -8,7 +8,7 @@ from swrbench.analysis.runs import Run
 from swrbench.analysis.wording import figures, listing, plain
 from swrbench.records.disturbance import kernel_seconds
 
-KERNEL = "fixed loop"
+KERNEL = "time for the fixed loop"
 _SAME_KERNEL = 1.05  # times within this factor count as equal
 
 
