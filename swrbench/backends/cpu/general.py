@@ -131,9 +131,9 @@ def _combine(shots: Array, at: int, alpha: Any, beta: Any) -> Any:
 def _expand(frame: Frame, tile: int, stretch: int, shots: Array, betas: Array, v: Array) -> None:
     alpha, gamma = _amplitudes(frame, tile, stretch, shots, betas), frame.dx * frame.dx / (3 * frame.dt)
     store(v, 0, turned(alpha) * gamma)
-    for k in range((len(v) - 2) // stretch + 1):
+    for k in range((len(v) - 2) // stretch, -1, -1):  # backwards, to start with what is still in cache
         beta = load(betas, k * ROW)
-        for at in range((k * stretch + 1) * ROW, min((k + 1) * stretch + 1, len(v)) * ROW, ROW):
+        for at in range(min((k + 1) * stretch, len(v) - 1) * ROW, k * stretch * ROW, -ROW):
             store(v, at, _combine(shots, at, alpha, beta) * gamma)
 
 

@@ -41,7 +41,7 @@ from swrbench.backends.cpu.separators import (
 from swrbench.backends.tables import Operators
 
 ROW = 2 * WIDTH  # doubles in a row of u; a row of the basis has twice as many
-AHEAD = 192  # doubles of u by which prefetching leads
+AHEAD = 384  # doubles of u by which prefetching leads
 
 FLOPS_PER_NODE_STEP = 54  # 26 fused multiply-adds and 2 additions
 BYTES_PER_NODE_STEP = 64  # p read and written; φ and ψ read
