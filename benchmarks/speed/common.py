@@ -24,7 +24,10 @@ class Row:
 
     def __str__(self) -> str:
         workload = self.workload
-        words = [*map(str, workload.fields.values()), *(f"{key} = {value}" for key, value in self.keywords.items())]
+        words = [
+            *map(str, workload.fields.values()),
+            *(f"{key} = {value}" for key, value in self.keywords.items()),
+        ]
         if "fluxes" in self.keywords:
             words[-1] = f"a sweep of {workload.subdomains} subdomains"
         size = f"{workload.problem.cells:,} cells, {workload.steps} steps, {self.ranks} rank(s)"

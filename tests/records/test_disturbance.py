@@ -52,6 +52,17 @@ def test_each_sign_flags_its_own_repeat_and_host_and_leaves_the_verdict(sign, va
     assert judge_record(run).outcome == "valid"
 
 
+@pytest.mark.parametrize(("kind", "flagged"), [("CPU", False), ("GPU", True)])
+def test_only_a_device_that_is_the_processor_excuses_lost_time(kind, flagged):
+    device = {"name": "one", "type": kind, "platform": "any", "driver": "1"}
+    assert bool(said(timed({"lost_seconds": 0.6}, device=device))) == flagged
+
+
+def test_a_tick_of_the_clock_flags_no_short_run():
+    run = timed(dict.fromkeys(QUIET, 0) | {"lost_seconds": 0.02, "others_seconds": 0.1, "switches": 55})
+    assert said(run | {"seconds": [0.1]}) == []
+
+
 def test_a_moderately_slow_kernel_flags_only_a_slow_solve():
     run = timed({}, {"kernel_seconds": 1.4e-3}, {"kernel_seconds": 1.4e-3}, {})
     run["seconds"] = [10.0, 10.9, 11.1, 12.0]

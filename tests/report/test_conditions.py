@@ -68,8 +68,8 @@ def test_a_comparison_says_what_differs(report, scored):
     )
     made = report(old, new)
     assert (
-        "The two sides differ in time for the fixed loop (1.00 ms against 1.20 ms), governor (performance against powersave) "
-        "and UCX_TLS (rc against not set)." in made.text
+        "The two sides differ in time for the fixed loop (1.00 ms against 1.20 ms), "
+        "governor (performance against powersave) and UCX_TLS (rc against not set)." in made.text
     )
     assert "governor Alpha: performance Beta: powersave" in made["conditions"]
     assert scored(old, new)[1]["differences"]["governor"] == {"Alpha": "performance", "Beta": "powersave"}
