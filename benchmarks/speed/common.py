@@ -1,8 +1,10 @@
 """What the parts share: rows that are timed in turns, and tables."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
+from subprocess import CalledProcessError
 from typing import Any
 
 from benchmarks.tracking.common import Workload
@@ -99,9 +101,16 @@ class Bench:
                 timing = self._time(row, None)
                 found[k] = replace(timing, seconds=[*found[k].seconds, median(timing.seconds)])
                 if self.earlier and not row.once:
-                    ratios[k].append(median(timing.seconds) / median(self._time(row, self.earlier).seconds))
+                    ratios[k].append(median(timing.seconds) / self._earlier_seconds(row))
         self.changes |= {str(row): median(own) for row, own in zip(rows, ratios, strict=True) if own}
         return found
+
+    def _earlier_seconds(self, row: Row) -> float:
+        """NaN if that commit fails, or gives a wrong answer, whose time would not count."""
+        try:
+            return median(self._time(row, self.earlier).seconds)
+        except CalledProcessError:
+            return math.nan
 
     def _time(self, row: Row, package: str | None) -> Timing:
         least = 0 if self.quick else 0.5

@@ -5,7 +5,12 @@ from swrbench.records.format import Record
 from swrbench.records.provenance import software
 
 # What each release writes as `software.source`, and its version. The first two both called themselves 0.1.0.
-RELEASES = {"dbf280640150bb39": "0.1.0", "51613ccc5ea50ced": "0.1.0", "5eceed309e4e2b7f": "0.3.0"}
+RELEASES = {
+    "dbf280640150bb39": "0.1.0",
+    "51613ccc5ea50ced": "0.1.0",
+    "5eceed309e4e2b7f": "0.3.0",
+    "5e063f2bc7a68456": "0.3.1",
+}
 
 
 def is_edited(record: Record) -> bool:
