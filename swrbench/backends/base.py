@@ -16,7 +16,6 @@ from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from swrbench.arrays import Array
 from swrbench.backends.abilities import Abilities
@@ -236,9 +235,9 @@ class Subdomains:
         for first in range(0, self.cells + 1, BLOCK):
             yield slice(first, min(first + BLOCK, self.cells + 1))
 
-    def tabulate(self, values: Callable[[Array], Array], dtype: DTypeLike) -> Array:
-        """`values` of all the global nodes, block by block."""
-        table = np.empty(self.cells + 1, dtype)
+    def tabulate(self, values: Callable[[Array], Array], dtype: type, *shape: int) -> Array:
+        """`values` of all the global nodes, block by block. `shape` is that of one node's."""
+        table = np.empty((self.cells + 1, *shape), dtype)
         for block in self.blocks():
             table[block] = values(self.nodes(block))
         return table

@@ -152,6 +152,7 @@ def test_the_limits_of_control_groups_hold(kernel, files):
     ("size", "sharing", "rows"), [("2048K", "0,8", 4), ("4096K", "0-3,8-11", 2), ("", "", 1)]
 )
 def test_tiles_go_by_a_cores_share_of_the_hosts_second_level_cache(kernel, monkeypatch, size, sharing, rows):
+    from swrbench.backends.cpu.compiler.simd import WIDTH
     from swrbench.backends.cpu.marchers import _tile_rows
 
     monkeypatch.setattr(host, "_second_level_cache", host._second_level_cache.__wrapped__)
@@ -162,4 +163,4 @@ def test_tiles_go_by_a_cores_share_of_the_hosts_second_level_cache(kernel, monke
             for name in ("level", "size", "shared_cpu_list")
         )
         kernel(dict(zip(names, cache, strict=True)))
-    assert _tile_rows(64, 8) == 1024 * rows
+    assert _tile_rows(512 // WIDTH) == 1024 * rows

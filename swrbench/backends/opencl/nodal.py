@@ -97,7 +97,7 @@ class Nodal:
 
     @cached_property
     def _table(self) -> Array:
-        return self._part.tabulate(self._on_host, (float, (self.width,)))
+        return self._part.tabulate(self._on_host, float, self.width)
 
     def largest(self) -> Array:
         """The largest magnitude in each column."""
