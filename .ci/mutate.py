@@ -10,7 +10,6 @@ import gc
 import json
 import os
 import random
-import re
 import resource
 import signal
 import sys
@@ -62,6 +61,17 @@ def mutants(source):
                 yield line, column, name, occurrence
 
 
+def mutant(source, line, name, occurrence):
+    """The mutated source, whose functions start on their old lines. None if it is no valid Python."""
+    lines = mutate_code(source, get_operator(f"core/{name}")(), occurrence).splitlines()
+    lines[line:line] = [""] * (len(source.splitlines()) - len(lines))
+    try:
+        compile(mutated := "\n".join(lines), "mutant", "exec")
+    except SyntaxError:
+        return None
+    return mutated
+
+
 def statement_at(tree, line):
     """The innermost statement in a function's body, or the constant's assignment. None for any other line."""
     for top in tree.body:
@@ -110,19 +120,21 @@ class Target:
         return f"{self.file} {name} {column} {above.count(text)} {text}"
 
     def tests_of(self, line):
-        """First those that are quick, and reach lines nearby that few others do."""
+        """First those that name a mutated constant; then the quick ones that reach rare lines nearby."""
         statement = statement_at(self.tree, line)
         if statement in self.tree.body:
             span = nearby = self.reached.keys()
+            names = {node.id for node in ast.walk(statement.targets[0]) if isinstance(node, ast.Name)}
+            naming = [test for test in self.lines if names.intersection(test.function.__code__.co_names)]
         else:
+            naming = []
             span, nearby = range(statement.lineno, statement.end_lineno + 1), range(line - 3, line + 6)
 
         def nearness(test):
             return sum(1 / self.reached[n] for n in self.lines[test].intersection(nearby)) / self.cost[test]
 
-        return sorted(
-            (t for t, own in self.lines.items() if not own.isdisjoint(span)), key=nearness, reverse=True
-        )
+        reaching = [test for test, own in self.lines.items() if not own.isdisjoint(span)]
+        return naming + sorted(reaching, key=nearness, reverse=True)
 
 
 class Mutation:
@@ -136,10 +148,10 @@ class Mutation:
         """In a seeded random order, so that a run that is stopped early has a fair sample."""
         killed = json.loads(self.ledger.read_text()) if self.ledger.exists() else {}
         planned = [
-            (target, *mutant)
+            (target, *place)
             for target in self.trace(session.items)
-            for mutant in mutants(target.source)
-            if statement_at(target.tree, mutant[0])
+            for place in mutants(target.source)
+            if statement_at(target.tree, place[0])
         ]
         random.Random(0).shuffle(planned)
         print(f"{len(planned)} mutants", flush=True)
@@ -147,10 +159,9 @@ class Mutation:
         for target, line, column, name, occurrence in planned:
             if time.monotonic() > self.deadline:
                 break
-            mutated = mutate_code(target.source, get_operator(f"core/{name}")(), occurrence)
-            text = mutated.splitlines()[line - 1].strip()
-            if re.search(r"\bnot \w+ :=", text):  # no valid Python
+            if not (mutated := mutant(target.source, line, name, occurrence)):
                 continue
+            text = mutated.splitlines()[line - 1].strip()
             key = target.key(line, column, name)
             killed[key] = killed.get(key) or self.kills(target, mutated, line)
             self.ledger.write_text(json.dumps(killed))

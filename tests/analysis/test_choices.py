@@ -5,7 +5,7 @@ import pytest
 from swrbench.analysis.assessment import assess
 from swrbench.analysis.commitment import read_commitment
 from swrbench.analysis.machines import collect
-from swrbench.analysis.noise import lead
+from swrbench.analysis.noise import lead, speedup
 from swrbench.analysis.prices import read_prices
 from swrbench.analysis.rules import Rules, check_campaign
 from swrbench.analysis.runs import read_run
@@ -153,6 +153,17 @@ def test_a_cheaper_bid_leads_only_beyond_the_noise(folders, priced):
     ways = [(machine.system, machine.timed) for machine in machines]
     for dearer, tied in ((1.001, [1]), (2, [])):
         prices = priced("A,100,", f"B,{100 * dearer:.1f},")
+        assert Bidding.of(ways, prices, None).lead.tied == tied
+
+
+def test_a_cheaper_bid_must_clear_the_low_end_of_a_lopsided_interval(folders, priced):
+    a, b = folders(a=jobs([1, 1.01, 0.99], machine="A"), b=jobs([*SCATTER, *SCATTER], machine="B"))
+    first, second = collect([a, b]).machines
+    ratio = speedup([(second.timed[0], first.timed[0])])
+    assert ratio.low * ratio.high != pytest.approx(ratio.value**2, rel=1e-3)
+    ways = [(machine.system, machine.timed) for machine in (first, second)]
+    for beyond, tied in ((0.9999, [1]), (1.0001, [])):
+        prices = priced("A,1000000,", f"B,{1e6 * beyond / ratio.low:.0f},")
         assert Bidding.of(ways, prices, None).lead.tied == tied
 
 

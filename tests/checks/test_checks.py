@@ -89,6 +89,11 @@ def examined(small, monkeypatch):
     return run
 
 
+@pytest.mark.parametrize("initial", ["exp(x)", "0*x"])
+def test_a_right_answer_passes_in_every_block(examined, initial):
+    assert examined(lambda u: u, initial=initial)[0] == {}
+
+
 def test_a_right_answer_passes_and_all_of_it_is_visible(examined):
     assert examined(lambda u: u) == ({}, 1)
 

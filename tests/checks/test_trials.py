@@ -1,15 +1,17 @@
 """No trial of a back end drops out unnoticed, and the bounds that decide are the documented ones."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from swrbench import Problem
 from swrbench.algorithms.settings import Settings
+from swrbench.backends import load_backend
 from swrbench.checks import acceptance, bounds
 from swrbench.checks.check import Check
-from swrbench.checks.conformance import _Trials
+from swrbench.checks.conformance import BOUND, _compare_states, _Trials
 from swrbench.checks.solution import agreement_bound, shear
 from swrbench.records.audit import answer_bound, judge_record, why_unverified
 from tests.report.made_up import jobs, workload
@@ -25,6 +27,46 @@ def test_a_back_end_is_tried_on_all_that_it_declares():
         "condition exact", "absorbing ends", "dirichlet ends",
     } <= names  # fmt: skip
     assert "V = a, dx = 1e-5" not in names | {name for name, _ in _Trials("lapack")}
+
+
+def test_a_back_end_of_one_potential_is_tried_on_that_alone(monkeypatch):
+    backend = load_backend("cpu")
+    monkeypatch.setattr(backend, "abilities", replace(backend.abilities, potentials=frozenset({"static"})))
+    trials = dict(_Trials("cpu"))
+    assert {name.partition(",")[0] for name in trials if name.startswith("V")} == {"V = a"}
+    assert trials["condition exact"].args[0].problem.V.static
+
+
+def test_each_trial_poses_what_its_name_says():
+    parts = {name: trial.args[0] for name, trial in _Trials("cpu")}
+    assert not parts["condition exact"].problem.V.static
+    assert parts["V = a, dt < 0"].problem.kinetic < 0
+    for end in ("absorbing", "dirichlet"):
+        part = parts[f"{end} ends"]
+        assert all(one.startswith(end) for one in part.problem.boundaries)
+        assert (part.bounds.tolist(), part.outer.all()) == ([0, part.problem.cells], True)
+        assert part.steps < part.problem.steps
+
+
+def test_a_linear_potential_is_marched_from_its_state_and_from_zero(monkeypatch):
+    backend, starts = load_backend("cpu"), []
+    march = backend.march
+
+    def noted(self, g, *, initial=True):
+        starts.append(initial)
+        return march(self, g, initial=initial)
+
+    monkeypatch.setattr(backend, "march", noted)
+    assert all(error <= BOUND for error, _ in dict(_Trials("cpu"))["V = a, subdomains with fluxes"]())
+    assert starts == [True, True, False, True]
+
+
+def test_only_the_nodes_that_neighbours_share_may_differ():
+    part = SimpleNamespace(bounds=np.array([3, 5, 8, 11, 13]), cells=10)
+    right = SimpleNamespace(u=np.ones(11))
+    errors = [_compare_states("", part, SimpleNamespace(u=1 + one), right)[0] for one in np.eye(11)]
+    assert np.flatnonzero(np.array(errors) == 0).tolist() == [2, 5, 8]
+    assert _compare_states("", part, SimpleNamespace(u=None), right)[0] == np.inf
 
 
 @pytest.mark.parametrize(("error", "made"), [(0, ["trial", "solve"]), (1, ["trial"])])
