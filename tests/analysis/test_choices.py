@@ -14,6 +14,7 @@ from swrbench.analysis.spending import Bidding, cheapest_in_time, total_energy
 from swrbench.analysis.tender import counted, tender_of
 from swrbench.campaign.plan import load_campaign
 from swrbench.errors import InputError
+from swrbench.records.format import sealed
 from swrbench.records.statistics import precision
 from tests.report.made_up import (
     PORT,
@@ -130,6 +131,12 @@ def test_a_commitment_is_set_against_evidence_of_its_own_class(folders, tmp_path
         assert score.ratio.value == pytest.approx(gain)
 
 
+def test_two_commitments_of_one_name_are_told_apart_by_their_files(tmp_path):
+    paths = [commitment(tmp_path / name) for name in ("first.toml", "second.toml")]
+    for machine, path in zip(collect(paths).offers, paths, strict=True):
+        assert path.name in machine.label
+
+
 def test_a_commitment_that_leaves_the_node_open_asks_nothing_of_it(tmp_path):
     node = read_commitment(commitment(tmp_path / "offer.toml")).promises[0].node_type
     assert (node.cores, node.memory_bytes) == (0, 0)
@@ -177,6 +184,25 @@ def test_stated_energy_gives_the_mean_watts_of_a_node(priced):
     runs = [read_run(record(10)), read_run(record(5, ranks=2, nodes=2))]
     energy = total_energy(runs, priced("Alpha,1,300"))
     assert (energy.joules, energy.stated_watts) == pytest.approx((6000, 300))
+
+
+def test_stated_watts_may_differ_but_do_not_add_to_measured_energy(priced):
+    prices = priced("Alpha,1,300", "B,1,100")
+    stated, other, measured = map(
+        read_run, (record(10), record(10, machine="B"), *jobs([10], energy_joules=5.0, energy_scope="node"))
+    )
+    assert total_energy([stated, other], prices).joules == pytest.approx(4000)
+    assert total_energy([stated, measured], prices) is None
+
+
+def test_energy_is_of_the_scope_that_the_latest_job_measured(folders):
+    readings = [(1.0, "cpu"), (2.0, "cpu"), (9.0, "node")]
+    records = [
+        sealed(one | {"energy_joules": joules, "energy_scope": scope})
+        for one, (joules, scope) in zip(jobs([1, 1, 1]), readings, strict=True)
+    ]
+    energy = total_energy(collect(folders(a=records)).valid, None)
+    assert (energy.joules, energy.scope) == (9.0, "node")
 
 
 def test_a_screen_names_the_slow_node_and_its_excess():

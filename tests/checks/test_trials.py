@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from swrbench import Problem
+from swrbench import Problem, solve
 from swrbench.algorithms.settings import Settings
 from swrbench.backends import load_backend
 from swrbench.checks import acceptance, bounds
 from swrbench.checks.check import Check
 from swrbench.checks.conformance import BOUND, _compare_states, _Trials
-from swrbench.checks.solution import agreement_bound, shear
+from swrbench.checks.solution import agreement_bound, examine, shear
 from swrbench.records.audit import answer_bound, judge_record, why_unverified
 from tests.report.made_up import jobs, workload
 
@@ -34,6 +34,7 @@ def test_a_back_end_of_one_potential_is_tried_on_that_alone(monkeypatch):
     monkeypatch.setattr(backend, "abilities", replace(backend.abilities, potentials=frozenset({"static"})))
     trials = dict(_Trials("cpu"))
     assert {name.partition(",")[0] for name in trials if name.startswith("V")} == {"V = a"}
+    assert "V = a, windows" in trials
     assert trials["condition exact"].args[0].problem.V.static
 
 
@@ -61,6 +62,19 @@ def test_a_linear_potential_is_marched_from_its_state_and_from_zero(monkeypatch)
     assert starts == [True, True, False, True]
 
 
+def test_a_march_that_counts_too_few_solves_fails(monkeypatch):
+    backend = load_backend("cpu")
+    march = backend.march
+
+    def modest(self, g, **keywords):
+        sweep = march(self, g, **keywords)
+        return replace(sweep, node_steps=sweep.node_steps // 2)
+
+    monkeypatch.setattr(backend, "march", modest)
+    findings = dict(_Trials("cpu"))["V = a, subdomains with fluxes"]()
+    assert "cell solves, not" in next(place for error, place in findings if error > BOUND)
+
+
 def test_only_the_nodes_that_neighbours_share_may_differ():
     part = SimpleNamespace(bounds=np.array([3, 5, 8, 11, 13]), cells=10)
     right = SimpleNamespace(u=np.ones(11))
@@ -77,10 +91,10 @@ def test_whole_solves_follow_only_a_sound_conformance(monkeypatch, error, made):
 
 
 def test_a_wrong_window_or_partition_fails_its_check(monkeypatch):
-    solve = acceptance._solve
+    rightly = acceptance._solve
 
     def slightly_wrong(*arguments, **keywords):
-        result = solve(*arguments, **keywords)
+        result = rightly(*arguments, **keywords)
         suspect = keywords.get("window") or keywords.get("algorithm") == "partitioned"
         return replace(result, u=result.u * (1 + 1e-8)) if suspect else result
 
@@ -90,11 +104,15 @@ def test_a_wrong_window_or_partition_fails_its_check(monkeypatch):
 
 
 def test_the_bounds_of_verify():
-    assert (acceptance.AGREEMENT, acceptance.EXTRAPOLATED_BOUND, acceptance.SWEEP_BOUND) == (
-        1e-9,
-        2e-6,
-        1e-10,
-    )
+    assert (acceptance.AGREEMENT, acceptance.SWEEP_BOUND) == (1e-9, 1e-10)
+    assert (acceptance.ORDER_BOUND, acceptance.EXTRAPOLATED_BOUND) == (0.1, 2e-6)
+
+
+@pytest.mark.filterwarnings("ignore::swrbench.SolverWarning")
+def test_what_remains_is_the_final_size_over_the_initial():
+    problem = replace(PLAIN, dt=0.5)
+    result = solve(problem, "reference", backend="lapack")
+    assert examine(problem, result, np.full(11, 0.5), None, compared="lapack").remaining == 0.25
 
 
 def test_a_long_runs_bound_goes_by_its_kind_of_potential():
