@@ -48,7 +48,9 @@ def test_the_walk(cli, tmp_path, monkeypatch, no_charts, timed):
         assert status == ("# exits with 1" in line), (line, said[words[-1]], error)
 
     assert "\nWithin the rules." in said["rules.toml"]
-    assert re.search(r"\nBase code\. .* scores highest as a whole system", said["panel"])
+    # With real timings, whether an offer wins or ties is a matter of this machine's speed and noise.
+    outcome = "" if timed else "scores highest "
+    assert re.search(rf"\nBase code\. .* {outcome}as a whole system", said["panel"])
     assert re.search(r"\nPorted code\. Offer B scores .* as a whole system", said["panel"])
     assert "whole system per million €" in said["panel"]
     assert "\nAccepted." in said["acceptance"]
