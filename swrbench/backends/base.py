@@ -237,7 +237,7 @@ class Subdomains:
 
     def tabulate(self, values: Callable[[Array], Array], dtype: type, *shape: int) -> Array:
         """`values` of all the global nodes, block by block. `shape` is that of one node's."""
-        table = np.empty((self.cells + 1, *shape), dtype)
+        table: Array = np.empty((self.cells + 1, *shape), dtype)
         for block in self.blocks():
             table[block] = values(self.nodes(block))
         return table
