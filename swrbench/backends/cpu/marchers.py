@@ -11,7 +11,7 @@ import numpy as np
 from swrbench import host
 from swrbench.arrays import Array
 from swrbench.backends.base import BLOCK, Subdomains, Window
-from swrbench.backends.cpu import general, static
+from swrbench.backends.cpu import general, shooting, static
 from swrbench.backends.cpu.compiler.evaluator import Callback, Compiled
 from swrbench.backends.cpu.compiler.simd import WIDTH, aligned
 from swrbench.backends.cpu.crew import Crew
@@ -106,7 +106,7 @@ class General(Marcher):
                 lambda nodes: evaluator.fields(problem.mesh.folded_x(nodes)), evaluator.columns
             )
         # Somewhat shorter than V = 0 would allow, which leaves room for the potential.
-        stretch = math.log(general.GROWTH) * math.sqrt(abs(part.dt)) / problem.dx * 0.7
+        stretch = math.log(shooting.GROWTH) * math.sqrt(abs(part.dt)) / problem.dx * 0.7
         self._stretch = np.full(tiling.tiles, int(min(max(stretch, 1), tiling.rows)))
         self.enter(part.first_window)
         tiles, nonlinear = tiling.frame.tiles, problem.V.nonlinear
