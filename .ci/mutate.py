@@ -61,7 +61,7 @@ def mutants(source):
                 yield line, column, name, occurrence
 
 
-def mutant(source, line, name, occurrence):
+def mutate(source, line, name, occurrence):
     """The mutated source, whose functions start on their old lines. None if it is no valid Python."""
     lines = mutate_code(source, get_operator(f"core/{name}")(), occurrence).splitlines()
     lines[line:line] = [""] * (len(source.splitlines()) - len(lines))
@@ -134,7 +134,7 @@ class Target:
             return sum(1 / self.reached[n] for n in self.lines[test].intersection(nearby)) / self.cost[test]
 
         reaching = [test for test, own in self.lines.items() if not own.isdisjoint(span)]
-        return naming + sorted(reaching, key=nearness, reverse=True)
+        return list(dict.fromkeys(naming + sorted(reaching, key=nearness, reverse=True)))
 
 
 class Mutation:
@@ -159,7 +159,7 @@ class Mutation:
         for target, line, column, name, occurrence in planned:
             if time.monotonic() > self.deadline:
                 break
-            if not (mutated := mutant(target.source, line, name, occurrence)):
+            if not (mutated := mutate(target.source, line, name, occurrence)):
                 continue
             text = mutated.splitlines()[line - 1].strip()
             key = target.key(line, column, name)
